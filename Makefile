@@ -1,0 +1,54 @@
+# Each target installs what it needs into .venv. Needs Python 3.11 or later: `make demo PYTHON=python3.12`.
+PYTHON ?= python3
+BIN := .venv/bin
+STUDIES ?= *
+
+# With .venv first on the path, notebook kernels run its Python.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: help demo test lint export check-export docs lab studies
+
+help:  ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+
+demo: .venv/runtime.stamp  ## Analyse the two shipped data sets
+	@$(BIN)/python -m hdinfer
+
+test: .venv/dev.stamp  ## Run the notebooks at the quick profile, then pytest
+	HDINFER_PROFILE=quick $(BIN)/nbdev-test --n-workers 2 --skip-file-glob benchmark.ipynb
+	$(BIN)/pytest -q
+
+lint: .venv/dev.stamp  ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+export: .venv/dev.stamp  ## Write hdinfer/ from the notebooks
+	$(BIN)/nbdev-export
+
+check-export: .venv/dev.stamp  ## Fail if hdinfer/ differs from a fresh export
+	$(BIN)/python tools/check_export.py
+
+docs: .venv/dev.stamp  ## Build the site in _site/ from saved outputs, and check its links
+	$(BIN)/python tools/build_site.py
+
+lab: .venv/dev.stamp  ## Open the notebooks in JupyterLab
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab nbs
+
+studies: .venv/dev.stamp  ## Run the studies at the full profile and save their outputs (one: STUDIES=name)
+	HDINFER_PROFILE=full $(BIN)/nbdev-test --path nbs/studies --file-glob '$(STUDIES).ipynb' \
+		--n-workers 0 --cell-timeout 0 --do-print --save
+
+# pip is the last file that venv writes, so an interrupted set-up starts again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("hdinfer needs Python 3.11 or later: set PYTHON=" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/runtime.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch .venv/runtime.stamp $@

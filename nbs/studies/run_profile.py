@@ -1,0 +1,42 @@
+"""How much work a study does: the section of settings.ini that HDINFER_PROFILE names."""
+
+import os
+from configparser import ConfigParser
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    replicates: int
+    draws: int
+    seed: int
+    workers: int
+
+    @property
+    def full(self) -> bool:
+        """Whether this run makes the published figures."""
+        return self.name == "full"
+
+    @property
+    def checkpoints(self) -> Path | None:
+        """The folder from which an interrupted full run resumes. A quick run always starts afresh."""
+        return ROOT / ".checkpoints" if self.full else None
+
+    def __str__(self) -> str:
+        sizes = f"{self.replicates} replicates, {self.draws} draws, seed {self.seed}"
+        return f"These outputs come from the {self.name} profile ({sizes})."
+
+
+def read_profile(name: str) -> Profile:
+    settings = ConfigParser()
+    settings.read_string((ROOT / "settings.ini").read_text(encoding="utf-8"))
+    if name not in settings.sections():
+        raise ValueError(f"HDINFER_PROFILE is {name!r}; set it to one of {settings.sections()}.")
+    return Profile(name, **{key: int(value) for key, value in settings[name].items()})
+
+
+profile = read_profile(os.environ.get("HDINFER_PROFILE", "quick"))
