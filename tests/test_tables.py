@@ -105,6 +105,7 @@ def test_a_bad_column_is_named(column, cause):
         (COUNTS[None], "3 dimensions"),
         ([[1, 2], [3]] * 6, "unequal"),
         ("data.csv", "not str"),
+        (pd.read_csv(io.StringIO(FRAME.to_csv(sep=";"))), "sep="),
         (np.ma.masked_equal(COUNTS, COUNTS[0, 0]), "missing"),
         (pl.DataFrame({"a": [1, None] * 6}), "missing"),
         (pl.DataFrame(COLUMNS).lazy(), "collect"),

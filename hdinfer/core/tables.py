@@ -385,6 +385,10 @@ def _as_frame(X: Any) -> pd.DataFrame:
         raise ValueError("X has 1 dimension, and needs 2. For one column, use .reshape(-1, 1) or .to_frame().")
     if frame.shape[1] == 0:
         raise ValueError("X has no columns. Give at least one.")
+    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind == "O" and re.search("[;\t]", str(frame.columns[0])):
+        raise ValueError(
+            "X is one column whose label holds separators. Read the file with the right sep= and decimal=."
+        )
     if len(frame) < _MIN_ROWS:
         raise ValueError(f"X has too few rows: {len(frame)}. Give at least {_MIN_ROWS} rows, one for each observation.")
     _check_unique(frame.columns, "X")
