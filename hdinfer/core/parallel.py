@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import joblib
@@ -37,6 +38,14 @@ def _blas_libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def _set_blas_threads(counts: Iterable[int]) -> None:
+    for library, count in zip(_blas_libraries(), counts, strict=False):
+        library.set_num_threads(count)
+        # threadpoolctl obeys only the thread that set OpenBLAS first, until that thread lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread. A context manager or decorator that may be nested and used from many threads."""
@@ -44,8 +53,7 @@ def single_blas_thread() -> Iterator[None]:
     with _blas_lock:
         if _blas_holders == 0:
             _blas_threads_before[:] = [library.get_num_threads() for library in _blas_libraries()]
-            for library in _blas_libraries():
-                library.set_num_threads(1)
+            _set_blas_threads(repeat(1))
         _blas_holders += 1
     try:
         yield
@@ -53,8 +61,7 @@ def single_blas_thread() -> Iterator[None]:
         with _blas_lock:
             _blas_holders -= 1
             if _blas_holders == 0:
-                for library, count in zip(_blas_libraries(), _blas_threads_before, strict=True):
-                    library.set_num_threads(count)
+                _set_blas_threads(_blas_threads_before)
 
 # %% ../../nbs/core/parallel.ipynb #d3eea70b
 _inside_task = ContextVar("inside_task", default=False)
@@ -90,11 +97,13 @@ def _results(
             yield _run_task(function, task, *shared)
     elif type(backend) is ThreadingBackend:
         context = copy_context()  # carries NumPy's error state into the threads
-        pool = ThreadPoolExecutor(workers)
-        try:
-            yield from pool.map(lambda task: context.copy().run(_run_task, function, task, *shared), tasks)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        # Some BLAS builds take their limit from the caller, and others keep one for each thread.
+        pool = ThreadPoolExecutor(workers, initializer=_set_blas_threads, initargs=(repeat(1),))
+        with single_blas_thread():
+            try:
+                yield from pool.map(lambda task: context.copy().run(_run_task, function, task, *shared), tasks)
+            finally:
+                pool.shutdown(cancel_futures=True)
     else:
         form = "generator" if backend.supports_return_generator else "list"
         run = joblib.Parallel(workers, backend=backend, return_as=form)
