@@ -37,8 +37,9 @@ lab: .venv/dev.stamp  ## Open the notebooks in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab nbs
 
 studies: .venv/dev.stamp  ## Run the studies at the full profile and save their outputs (one: STUDIES=name)
-	HDINFER_PROFILE=full $(BIN)/nbdev-test --path nbs/studies --file-glob '$(STUDIES).ipynb' \
+	HDINFER_PROFILE=full $(BIN)/nbdev-test nbs/studies --file-glob '$(STUDIES).ipynb' \
 		--n-workers 0 --cell-timeout 0 --do-print --save
+	$(BIN)/nbdev-clean --fname nbs/studies
 
 # pip is the last file that venv writes, so an interrupted set-up starts again.
 $(BIN)/pip:

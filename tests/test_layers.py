@@ -1,0 +1,79 @@
+"""Imports point one way: methods -> nulls, targets -> solvers -> core."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+MODULES = sorted(path.relative_to(ROOT) for path in ROOT.glob("hdinfer/**/*.py"))
+
+# What each layer may import besides itself. Other top-level modules may import anything.
+LAYERS_BELOW = {
+    "core": set(),
+    "solvers": {"core"},
+    "nulls": {"solvers", "core"},
+    "targets": {"nulls", "solvers", "core"},
+    "methods": {"targets", "nulls", "solvers", "core"},
+    "datasets": {"core"},
+    "simulation": {"core"},
+    "plots": {"core"},
+}
+
+
+def imported_names(source: str, package: str) -> set[str]:
+    """The absolute dotted name of everything imported, inside functions too."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names.update(f"{module}.{alias.name}" for alias in node.names)
+    return names
+
+
+def forbidden_imports(module: Path, source: str) -> set[str]:
+    layer = module.with_suffix("").parts[1]
+    if layer not in LAYERS_BELOW:
+        return set()
+    allowed = LAYERS_BELOW[layer] | {layer}
+    forbidden = set()
+    for name in imported_names(source, ".".join(module.parent.parts)):
+        library, _, inner = name.partition(".")
+        points_up = library == "hdinfer" and inner.partition(".")[0] not in allowed
+        if points_up or (layer == "solvers" and library == "pandas"):
+            forbidden.add(name)
+    return forbidden
+
+
+@pytest.mark.parametrize("module", [path for path in MODULES if (ROOT / path).stat().st_size], ids=str)
+def test_imports_point_one_way(module):
+    assert forbidden_imports(module, (ROOT / module).read_text(encoding="utf-8")) == set()
+
+
+@pytest.mark.parametrize(
+    ("module", "source"),
+    [
+        ("hdinfer/core/design.py", "from ..solvers.lasso import lasso"),
+        ("hdinfer/core/design.py", "import hdinfer"),
+        ("hdinfer/nulls/__init__.py", "from .. import targets"),
+        ("hdinfer/solvers/lasso.py", "def f():\n    import pandas as pd"),
+        ("hdinfer/plots.py", "from hdinfer.methods import debiased"),
+    ],
+)
+def test_a_wrong_import_is_found(module, source):
+    assert forbidden_imports(Path(module), source)
+
+
+def test_every_subpackage_is_a_known_layer():
+    assert {module.parts[1] for module in MODULES if len(module.parts) > 2} <= LAYERS_BELOW.keys()
+
+
+def test_import_loads_no_heavy_library():
+    script = "import sys, hdinfer; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert {"cvxpy", "matplotlib", "sklearn"} & set(loaded.stdout.split()) == set()

@@ -1,0 +1,93 @@
+"""Render the notebooks' saved outputs into _site/, with Quarto if it is installed and smalldocs if not."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from html.parser import HTMLParser
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import nbformat
+import yaml
+from nbdev.serve import proc_nbs
+
+ROOT = Path(__file__).resolve().parents[1]
+SITE = ROOT / "_site"
+
+
+def stage_notebooks() -> Path:
+    """Copy the notebooks without their directives and hidden cells, and return the folder."""
+    staged = proc_nbs(str(ROOT / "nbs"), n_workers=0, force=True, skip_file_glob="*.py")
+    for path in staged.rglob("*.ipynb"):
+        notebook = nbformat.reader.reads(path.read_text(encoding="utf-8"))
+        # A cell that held only a directive would show as an empty box.
+        notebook.cells = [cell for cell in notebook.cells if "".join(cell.source).strip()]
+        path.write_text(nbformat.v4.writes(notebook), encoding="utf-8")
+    return staged
+
+
+def stage_config(staged: Path) -> None:
+    """Copy _quarto.yml, with unlisted top-level notebooks added to the sidebar and empty sections left out."""
+    config = yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))
+    sidebar = config["website"]["sidebar"]
+    entries = []
+    for entry in sidebar["contents"]:
+        if "section" in entry:
+            patterns = [entry["contents"]] if isinstance(entry["contents"], str) else entry["contents"]
+            pages = [
+                path.relative_to(staged).as_posix() for pattern in patterns for path in sorted(staged.glob(pattern))
+            ]
+            # A page named ahead of its folder's pattern keeps that place.
+            entry["contents"] = list(dict.fromkeys(pages))
+        if entry.get("href") or entry["contents"]:
+            entries.append(entry)
+    listed = {page for entry in entries for page in entry.get("contents") or [entry["href"]]}
+    entries[-1]["contents"][:0] = sorted({path.name for path in staged.glob("*.ipynb")} - listed)
+    sidebar["contents"] = entries
+    (staged / "_quarto.yml").write_text(yaml.safe_dump(config, sort_keys=False), encoding="utf-8")
+
+
+class Page(HTMLParser):
+    """The links of one rendered page, and the anchors that others can link to."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.links: set[str] = set()
+        self.anchors: set[str] = set()
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        self.links.update(value for name, value in attrs if value and name in ("href", "src"))
+        self.anchors.update(value for name, value in attrs if value and name == "id")
+
+
+def broken_links(site: Path) -> Iterator[str]:
+    """Links within the site whose file or anchor is missing. Links to other sites are not followed."""
+    pages = {path: Page(path) for path in sorted(site.rglob("*.html"))}
+    for path, page in pages.items():
+        for link in sorted(page.links):
+            url = urlsplit(link)
+            if url.scheme or url.netloc:
+                continue
+            base = site if url.path.startswith("/") else path.parent
+            target = (base / unquote(url.path).lstrip("/")).resolve() if url.path else path
+            lacks_anchor = url.fragment and target in pages and unquote(url.fragment) not in pages[target].anchors
+            if not target.exists() or lacks_anchor:
+                yield f"{path.relative_to(site)}: broken link to {link}"
+
+
+def main() -> None:
+    staged = stage_notebooks()
+    stage_config(staged)
+    renderer = shutil.which("quarto") or Path(sys.executable).with_name("smalldocs")
+    subprocess.run([renderer, "render", staged], check=True)
+    shutil.rmtree(SITE, ignore_errors=True)
+    shutil.move(staged / "_site", SITE)
+    if problems := list(broken_links(SITE)):
+        sys.exit("\n".join(problems))
+    print("No broken links. Open _site/index.html, or serve it for search: python -m http.server -d _site")
+
+
+if __name__ == "__main__":
+    main()
