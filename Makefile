@@ -15,8 +15,10 @@ help:  ## List these targets
 demo: .venv/runtime.stamp  ## Analyse the two shipped data sets
 	@$(BIN)/python -m hdinfer
 
+# A process for each notebook: nbdev's own pool stalls for minutes on joblib's idle workers.
 test: .venv/dev.stamp  ## Run the notebooks at the quick profile, then pytest
-	HDINFER_PROFILE=quick $(BIN)/nbdev-test --n-workers 2 --skip-file-glob benchmark.ipynb
+	find nbs -name '*.ipynb' ! -path '*/.*' ! -path nbs/studies/benchmark.ipynb | sort \
+		| HDINFER_PROFILE=quick xargs -n 1 -P 2 $(BIN)/nbdev-test --n-workers 0 --do-print
 	$(BIN)/pytest -q
 
 lint: .venv/dev.stamp  ## Run ruff and mypy

@@ -1,5 +1,6 @@
 """Render the notebooks' saved outputs into _site/, with Quarto if it is installed and smalldocs if not."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,10 @@ def stage_notebooks() -> Path:
         notebook = nbformat.reader.reads(path.read_text(encoding="utf-8"))
         # A cell that held only a directive would show as an empty box.
         notebook.cells = [cell for cell in notebook.cells if "".join(cell.source).strip()]
+        for cell in notebook.cells:
+            if cell.cell_type == "raw":
+                # Let both renderers name a page after its notebook.
+                cell.source = re.sub(r"(?m)^output-file: .*\n", "", cell.source)
         path.write_text(nbformat.v4.writes(notebook), encoding="utf-8")
     return staged
 
