@@ -81,7 +81,7 @@ class Standardised:
         groups: dict[int, list[str]] = {}
         for position in np.flatnonzero((self.first_copy >= 0) & (self.first_copy != np.arange(len(notes)))):
             notes[position] = f"copy of {self.table.name(self.first_copy[position])}"
-            groups.setdefault(self.first_copy[position], []).append(self.table.name(position))
+            groups.setdefault(self.first_copy[position], []).append(self.table.name(int(position)))
         for first, copies in groups.items():
             notes[first] = f"also stands for {listing(copies, 2)}"
         return notes

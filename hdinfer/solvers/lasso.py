@@ -8,7 +8,6 @@ __all__ = ['lasso_path', 'lasso', 'null_fit', 'penalty_grid', 'quantile_level', 
 # %% ../../nbs/solvers/lasso.ipynb #820fafe3
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, special
@@ -120,25 +119,24 @@ def quantile_level(n: int, p: int) -> float:
 
 
 def scaled_lasso(data: Regression, level: float | None = None) -> tuple[Array, float]:
-    """The coefficients at the penalty `level * noise`, and that noise level. Columns should be standardised."""
-    n, coef = len(data.y), null_fit(data)
+    """The coefficients, and the penalty that gives them: `level` times the noise. Columns should be standardised."""
+    n, coef, mean_weight = len(data.y), null_fit(data), data.weights.mean()
     level = quantile_level(n, np.count_nonzero(data.factors)) if level is None else level
-    data = replace(data, weights=data.weights / (mean_weight := data.weights.mean()))
 
-    def noise_at(coef: Array) -> float:
-        return math.sqrt(np.mean(data.scores(data.predictor(coef)) ** 2 / data.weights))
+    def penalty_at(coef: Array) -> float:
+        return level * math.sqrt(mean_weight * np.mean(data.scores(data.predictor(coef)) ** 2 / data.weights))
 
-    noise = noise_at(coef)
+    penalty = penalty_at(coef)
     if data.loss is GAUSSIAN:
-        path, converged = _least_squares_path(data, np.array([1e-7 * level * noise]), coef, level)
+        floor = 1e-7 * penalty
+        path, converged = _least_squares_path(data, np.array([floor]), coef, level * math.sqrt(mean_weight))
         _report(converged)
-        return path[0], noise_at(path[0]) * math.sqrt(mean_weight)
+        return path[0], max(penalty_at(path[0]), floor)
     if isinstance(data.loss, Family):
-        noise = math.sqrt(np.mean(data.root_curvature(data.predictor(coef)) ** 2))
-        return lasso(data, level * noise / math.sqrt(mean_weight), coef), noise
+        penalty = level * math.sqrt(np.mean(data.root_curvature(data.predictor(coef)) ** 2))
+        return lasso(data, penalty, coef), penalty
     for _ in range(10):
-        coef = lasso(data, level * noise, coef)
-        previous, noise = noise, noise_at(coef)
-        if noise > 0.99 * previous:
+        coef = lasso(data, used := penalty, coef)
+        if (penalty := penalty_at(coef)) > 0.99 * used:
             break
-    return coef, noise
+    return coef, used

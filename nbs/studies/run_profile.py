@@ -1,5 +1,6 @@
 """How much work a study does: the section of settings.ini that HDINFER_PROFILE names."""
 
+import hashlib
 import os
 from configparser import ConfigParser
 from dataclasses import dataclass
@@ -21,10 +22,13 @@ class Profile:
         """Whether this run makes the published figures."""
         return self.name == "full"
 
-    @property
-    def checkpoints(self) -> Path | None:
-        """The folder from which an interrupted full run resumes. A quick run always starts afresh."""
-        return ROOT / ".checkpoints" if self.full else None
+    def checkpoint(self, study: str) -> Path | None:
+        """The file from which an interrupted full run resumes, until the library changes. Quick runs have none."""
+        if not self.full:
+            return None
+        modules = sorted((ROOT / "hdinfer").rglob("*.py"))
+        version = hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()[:8]
+        return ROOT / ".checkpoints" / f"{study}-{version}.jsonl"
 
     def __str__(self) -> str:
         sizes = f"{self.replicates} replicates, {self.draws} draws, seed {self.seed}"
