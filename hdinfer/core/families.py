@@ -59,6 +59,12 @@ def _exp(eta: Array) -> Array:
     return np.exp(np.minimum(eta, 300))  # a trial step may overshoot; it must cost much, not overflow
 
 
+def _poisson_loss(y: Array, eta: Array) -> Array:
+    """Half the deviance, in a form that keeps its digits when the counts are huge."""
+    gap = eta - np.log(np.where(y > 0, y, 1))
+    return np.where(y > 0, y * (np.expm1(np.minimum(gap, 300)) - gap), _exp(eta))
+
+
 GAUSSIAN = Family(
     value=lambda y, eta: (y - eta) ** 2 / 2,
     gradient=lambda y, eta: eta - y,
@@ -76,7 +82,7 @@ BINOMIAL = Family(
     skew=lambda eta: -np.tanh(eta / 2),
 )
 POISSON = Family(
-    value=lambda y, eta: _exp(eta) - y * eta - y + special.xlogy(y, y),
+    value=_poisson_loss,
     gradient=lambda y, eta: _exp(eta) - y,
     curvature=lambda y, eta: _exp(eta),
     name="poisson",

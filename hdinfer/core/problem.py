@@ -57,6 +57,8 @@ def _read_response(y: Any, table: Table, loss: Loss) -> tuple[Array, Any]:
     values = read_vector(y, table, "y")
     if np.ptp(values) <= 1e-14 * np.abs(values).max():
         raise ValueError(f"y is constant at {values[0]:g}, so there is nothing to explain. Check the response.")
+    if not 1e-100 < (largest := np.abs(values).max()) < 1e100:
+        raise ValueError(f"y is of size {largest:.0e}, too extreme to square safely. Give it in other units.")
     if loss is POISSON and (wrong := values[(values < 0) | (values != np.round(values))]).size:
         raise ValueError(
             f"family='poisson' needs counts, but y holds {listing(wrong, 3)}. "

@@ -9,26 +9,61 @@ __all__ = ['doubts']
 import numpy as np
 
 from ..core.checks import listing
-from ..core.families import GAUSSIAN
+from ..core.families import GAUSSIAN, POISSON
 from ..core.problem import Problem
 from ..solvers.pilot import Pilot
-from ..solvers.refit import refit
+from ..solvers.refit import independent_columns, refit
 
-# %% ../../nbs/methods/doubts.ipynb #a59af061
+# %% ../../nbs/methods/doubts.ipynb #d240b4d8
 def _separation(problem: Problem, pilot: Pilot) -> str:
     if problem.data.loss is GAUSSIAN:
         return ""
     plain = refit(problem.data, pilot.core, start=pilot.fit.coef)
     if plain.converged:
         return ""
-    order = pilot.core[np.argsort(-np.abs(plain.coef[pilot.core]))]
-    names = listing(problem.model.names(order[order >= problem.model.intercept]), 3)
+    slopes = pilot.core[pilot.core >= problem.model.intercept]
+    drift = np.abs(plain.coef - pilot.fit.coef)  # the separating columns run away; the others stay
+    order = slopes[np.argsort(-drift[slopes])]
+    names = listing(problem.model.names(order[drift[order] >= 0.1 * drift[slopes].max(initial=0)]), 3)
     return (
         f"The response is perfectly separated by {names}. The data set no upper limit on such effects, so do not "
         "trust their estimates or intervals. Check for a column that encodes y."
     )
 
+# %% ../../nbs/methods/doubts.ipynb #88056b3d
+def _overdispersion(problem: Problem, pilot: Pilot) -> str:
+    data = problem.data
+    if data.loss is not POISSON:
+        return ""
+    counts, means = data.weights * data.y, data.root_curvature(pilot.fit.eta) ** 2
+    squares = (counts - means) ** 2
+    dispersion = np.sum(squares / means) / (len(counts) - len(pilot.core))
+    if dispersion <= 1.3 or np.sum(squares - counts) <= 3 * np.sqrt(2 * means @ means):
+        return ""
+    return (
+        f"The counts vary {dispersion:.3g} times as much as the Poisson model allows, so p-values that rest on it "
+        "are too small. Use robust=True where the method has it, or model log(1 + y) as Gaussian."
+    )
 
-def doubts(problem: Problem, pilot: Pilot) -> tuple[str, ...]:
-    """Every reason to doubt a fit that rests on this pilot."""
-    return tuple(filter(None, [_separation(problem, pilot)]))
+# %% ../../nbs/methods/doubts.ipynb #22681610
+def _dependence(problem: Problem, pilot: Pilot) -> str:
+    n, width = problem.data.X.shape
+    if pilot.complete or 3 * width > n:
+        return ""
+    every = np.arange(width)
+    redundant = np.setdiff1d(every, independent_columns(np.linalg.qr(problem.data.X, mode="r"), every))
+    if not len(redundant):
+        return ""
+    return (
+        f"The columns are collinear: the others determine {listing(problem.model.names(redundant), 3)}. The "
+        "coefficients involved are defined only by taking the sparsest model. Leave those columns out."
+    )
+
+# %% ../../nbs/methods/doubts.ipynb #82e0c6b3
+def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False) -> tuple[str, ...]:
+    """Every reason to doubt a fit that rests on this pilot. `robust` standard errors allow for overdispersion."""
+    checks = [_separation, _dependence] if robust else [_separation, _dependence, _overdispersion]
+    found = tuple(filter(None, (check(problem, pilot) for check in checks)))
+    if found or pilot.fit.converged:
+        return found
+    return ("The pilot fit did not converge, so the result may be wrong. Look for extreme rows in X or y.",)

@@ -68,6 +68,7 @@ def checked_pilot(problem: Problem, level: float | None = None, *, classical: bo
     response = (data.y - data.offset) * np.sqrt(data.weights)
     if data.loss is GAUSSIAN and pilot.noise <= max(1e-7 * response.std(), 1e-15 * np.abs(response).max()):
         used = pilot.core[np.abs(pilot.fit.coef[pilot.core]) > 1e-6 * response.std()]
+        used = used[used >= min(problem.model.intercept, used.max(initial=0))]  # the intercept only if alone
         raise ValueError(
             f"y is a perfect fit of {listing(problem.model.names(used))}, so there is no noise to measure. "
             "Check that X does not hold y, or a column computed from it."

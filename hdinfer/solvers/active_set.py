@@ -247,5 +247,7 @@ def solve_path(
 ) -> tuple[Array, bool]:
     """Least-squares lasso solutions, a row for each penalty, and whether all of them converged."""
     active, columns, path = empty_set(*X.shape), np.ascontiguousarray(X.T), np.zeros((len(penalties), X.shape[1]))
-    _load(active, columns, y, factors, start)
-    return path, _follow(active, columns, y, factors, penalties, level, path)
+    # Rounding is judged against the factors, so give them the columns' size. The penalties undo it.
+    size = float(np.linalg.norm(columns)) / math.sqrt(max(columns.size, 1)) or 1.0
+    _load(active, columns, y, factors * size, start)
+    return path, _follow(active, columns, y, factors * size, penalties / size, level / size, path)

@@ -39,9 +39,11 @@ def _newton(data: Regression, penalty: float, coef: Array) -> tuple[Array, bool]
         proposals, solved = solve_path(data.X * root[:, None], working, data.factors, penalties, coef)
         move = proposals[0] - coef
         shift, step = data.X @ move, 1.0
-        while step > 1e-10:
+        rounding = 1e-13 * abs(objective) + 1e-15 * np.abs(scores) @ np.abs(eta) / n
+        least_step = 1e-10 / max(np.abs(shift).max(), 1)  # from a poor start, huge counts overshoot by far
+        while step > least_step:
             trial = data.mean_loss(eta + step * shift) + penalty * data.factors @ np.abs(coef + step * move)
-            if trial <= objective + 1e-13 * abs(objective):
+            if trial <= objective + rounding:
                 break
             step /= 2
         else:

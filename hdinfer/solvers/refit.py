@@ -65,9 +65,8 @@ def refit(data: Regression, columns: Array, *, firth: bool = False, start: Array
             if converged := bool(np.abs(shift).max() < 1e-8):
                 break
             step = min(1.0, 5 / np.abs(shift).max())
-            while (trial := _newton_state(few, eta + step * shift, firth))[0] > objective + 1e-10 * (
-                1 + abs(objective)
-            ):
+            rounding = 1e-10 * (1 + abs(objective)) + 1e-15 * np.abs(scores) @ np.abs(eta)
+            while (trial := _newton_state(few, eta + step * shift, firth))[0] > objective + rounding:
                 step /= 2
             coef[columns], eta = coef[columns] + step * move, eta + step * shift
             objective, scores, move = trial

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array
-from ..core.regression import column_norms
+from ..core.regression import column_norms, project_out, span
 
 # %% ../../nbs/solvers/stepwise.ipynb #1549f89b
 class Moves(NamedTuple):
@@ -54,6 +54,7 @@ def stepwise(
 ) -> Subset:
     """A locally best subset, from `forced + start`, which must be linearly independent."""
     subset, fixed, n, lengths = forced + start, len(forced), len(y), column_norms(X) ** 2
+    y = project_out(span(X[:, forced]), y)  # or a large mean would make every fit look exact
     exact = 1e-20 * (y @ y) + 1e-300
 
     def criterion(rss: float, size: int) -> float:

@@ -1,0 +1,206 @@
+"""The debiased lasso as a user meets it: input in every form, awkward data, and mistakes."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from scipy import sparse, special
+
+import hdinfer as hd
+from hdinfer.core.checks import InferenceWarning
+
+pytestmark = pytest.mark.filterwarnings("error::hdinfer.core.checks.InferenceWarning", "error::RuntimeWarning:hdinfer")
+RNG = np.random.default_rng(0)
+N, P = 80, 120
+X, NOISE = RNG.standard_normal((N, P)), RNG.standard_normal(N)
+Y = 1.5 * X[:, 0] - X[:, 1] + NOISE
+RESPONSES = {
+    "gaussian": Y,
+    "binomial": 1 * (RNG.random(N) < special.expit(2 * X[:, 0])),
+    "poisson": RNG.poisson(np.exp(0.5 + 0.6 * X[:, 0])),
+}
+each_family = pytest.mark.parametrize("family", RESPONSES)
+
+
+def table(X=X, y=Y, family="gaussian", **options):
+    return hd.debiased_lasso(X, y, family, rng=0, **options).summary(adjust="holm")
+
+
+def assert_same(first, second, column="pvalue", atol=1e-5):
+    np.testing.assert_allclose(first[column], second[column], atol=atol)
+
+
+@pytest.mark.parametrize(
+    "form", [np.ndarray.tolist, np.asfortranarray, np.float32, pd.DataFrame, pl.DataFrame, sparse.csr_array, hd.Design]
+)
+def test_every_form_of_table_gives_one_answer(form):
+    assert_same(table(form(X)), table())
+
+
+@each_family
+def test_units_of_the_columns_change_no_pvalue(family):
+    y = RESPONSES[family]
+    assert_same(table(X * np.geomspace(1e-20, 1e10, P), y, family), table(X, y, family))
+
+
+@pytest.mark.parametrize("y", [1e-20 * Y, 1e10 * Y, 1e9 + Y, 1e9 + 0.01 * Y, 1e11 + Y])
+def test_units_and_origin_of_the_response_change_no_pvalue(y):
+    assert_same(table(y=y), table(), atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1e-30, 1e20])
+def test_units_of_gaussian_weights_change_no_pvalue(size):
+    weights = np.linspace(0.5, 2, N)
+    assert_same(table(sample_weight=size * weights), table(sample_weight=weights))
+
+
+def test_gaussian_offset_is_subtracted():
+    assert_same(table(y=Y + 1e6 * X[:, 5], offset=1e6 * X[:, 5]), table())
+
+
+def test_constants_and_copies_keep_their_rows_under_one_warning():
+    with pytest.warns(InferenceWarning, match="1 constant and 1 repeated") as caught:
+        found = table(np.c_[X, np.full(N, 0.1), -1e5 * X[:, 0]])
+    assert len(caught) == 1 and found["pvalue"].iloc[P:].isna().all()
+    assert found["note"].iloc[[0, P, P + 1]].tolist() == [f"also stands for x{P + 1}", "constant", "copy of x0"]
+    assert_same(found.iloc[:P], table())
+
+
+def test_factors_become_indicators():
+    site = np.array(list("abcd") * (N // 4))
+    y = Y + 3 * (site == "c")
+    found = table(pd.DataFrame(X).assign(site=site), y, unpenalized=["site"])
+    assert_same(found, table(np.c_[X, site[:, None] == list("bcd")], y, unpenalized=[P, P + 1, P + 2]))
+
+
+def test_any_coding_of_two_classes_gives_one_answer():
+    y = RESPONSES["binomial"]
+    for coded in (y == 1, 2 * y - 1, np.where(y, "yes", "no")):
+        fit = hd.debiased_lasso(X, coded, "binomial")
+        assert fit.event == coded[y.argmax()]
+        assert_same(fit.summary(adjust=None), table(X, y, "binomial"), "estimate")
+
+
+@each_family
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("p", [1, 2])
+def test_few_columns_agree_with_statsmodels(family, intercept, p):
+    y, offset, weights = RESPONSES[family], 0.1 * X[:, 9], np.linspace(0.8, 1.2, N)
+    fit = hd.debiased_lasso(X[:, :p], y, family, intercept=intercept, offset=offset, sample_weight=weights)
+    columns, law = sm.add_constant(X[:, :p]) if intercept else X[:, :p], getattr(sm.families, family.title())()
+    expected = sm.GLM(y, columns, law, offset=offset, var_weights=weights).fit(tol=1e-12)
+    assert np.allclose(fit.coef, expected.params[-p:], atol=1e-6)
+    assert np.allclose(fit.summary()["se"], expected.bse[-p:], atol=1e-5)
+    assert fit.intercept == pytest.approx(intercept * expected.params[0], abs=1e-6)
+
+
+@each_family
+@pytest.mark.parametrize(("n", "p"), [(10, 1), (10, P), (N, N - 2), (N, N - 1), (N, N), (N, N + 1)])
+def test_awkward_shapes_give_a_full_table(family, n, p):
+    found = table(X[:n, :p], RESPONSES[family][:n], family)
+    assert found["pvalue"].between(0, 1).all() and (found["lower"] < found["upper"]).all()
+
+
+@each_family
+def test_columns_limits_the_table_and_changes_no_estimate(family):
+    y = RESPONSES[family]
+    assert_same(table(X, y, family, columns=[0, 7]), table(X, y, family).iloc[[0, 7]], "estimate")
+
+
+@each_family
+def test_workers_and_pickling_change_nothing_and_inputs_are_untouched(family):
+    given = {
+        "X": np.asfortranarray(X),
+        "y": 1.0 * RESPONSES[family],
+        "offset": 0.1 * NOISE,
+        "sample_weight": np.ones(N),
+    }
+    for array in given.values():
+        array.flags.writeable = False
+    one, two = (hd.debiased_lasso(**given, family=family, rng=0, n_jobs=n_jobs) for n_jobs in (1, 2))
+    restored = pickle.loads(pickle.dumps(two))
+    pd.testing.assert_frame_equal(one.summary(), restored.summary(), check_exact=True)
+    assert one.intercept == restored.intercept and repr(one) == repr(restored)
+
+
+def test_a_reused_design_forgets_other_settings():
+    design = hd.Design(X)
+    for options in ({}, {"intercept": False}, {"unpenalized": [3]}, {"sample_weight": np.linspace(1, 2, N)}, {}):
+        assert_same(table(design, **options), table(**options))
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("events", [1, 2, 3])
+def test_rare_events_find_nothing(family, events):
+    warnings.filterwarnings("ignore", "The response is perfectly separated")
+    assert table(X, 1 * (np.arange(N) < events), family)["pvalue_adjusted"].min() > 0.05
+
+
+@pytest.mark.parametrize("p", [3, P])
+@pytest.mark.parametrize("log_mean", [8, 21, 28])
+def test_huge_counts(log_mean, p):
+    y = np.random.default_rng(1).poisson(np.exp(log_mean + 0.3 * X[:, 0]))
+    first = table(X[:, :p], y, "poisson").iloc[0]
+    assert abs(first["estimate"] - 0.3) < 4 * first["se"] < 8 / np.sqrt(y.sum())
+
+
+def test_overdispersed_counts_are_flagged():
+    with pytest.warns(InferenceWarning, match="robust=True"):
+        table(X, np.random.default_rng(1).poisson(np.exp(3 + NOISE)), "poisson")
+
+
+@pytest.mark.parametrize("p", [3, P])
+def test_separation_names_the_column(p):
+    y = RESPONSES["binomial"]
+    with pytest.warns(InferenceWarning, match=r"separated by x0\."):
+        table(np.c_[y, X[:, :p]], y, "binomial")
+
+
+def test_a_full_set_of_indicators_is_flagged():
+    with pytest.warns(InferenceWarning, match="the others determine x2"):
+        table(np.c_[np.eye(3)[np.arange(N) % 3], X[:, :2]])
+
+
+@each_family
+def test_sparse_binary_columns_with_exact_sums(family):
+    rng = np.random.default_rng(1)
+    binary = 1.0 * (rng.random((N, 60)) < 0.04)
+    y = {"gaussian": NOISE, "binomial": NOISE > 0, "poisson": rng.poisson(2, N)}[family]
+    with pytest.warns(InferenceWarning, match="left the model"):
+        found = table(sparse.csc_array(np.c_[binary, binary[:, :20] + binary[:, 20:40]]), y, family)
+    assert (found["note"][~np.isfinite(found["se"])] != "").all()
+    assert found["pvalue_adjusted"].min() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"X": np.where(X > 3, np.nan, X)}, "missing"),
+        ({"y": np.r_[np.inf, Y[1:]]}, "infinite"),
+        ({"y": Y[1:]}, "79"),
+        ({"X": pd.DataFrame(X), "y": pd.Series(Y, index=range(1, N + 1))}, "index"),
+        ({"X": pd.DataFrame(X[:, :2], columns=["age", "age"])}, "age"),
+        ({"X": X[:5], "y": Y[:5]}, "too few rows"),
+        ({"X": np.ones((N, 3))}, "constant"),
+        ({"y": np.ones(N)}, "constant"),
+        ({"y": 1e170 * Y}, "other units"),
+        ({"y": 1e-170 * Y}, "other units"),
+        ({"y": X[:, 0] + X[:, 1]}, "perfect fit of x0, x1"),
+        ({"X": X[:, :5], "y": X[:, 0] + 1e9}, "perfect fit of x0"),
+        ({"y": X[:, 0], "unpenalized": [0]}, "perfectly"),
+        ({"family": "poisson"}, "counts"),
+        ({"family": "binomial"}, "two"),
+        ({"family": "gamma"}, "family"),
+        ({"columns": ["height"]}, "height"),
+        ({"unpenalized": list(range(60))}, "too many"),
+        ({"sample_weight": NOISE}, "positive"),
+        ({"nodewise_factor": 0}, "nodewise_factor"),
+    ],
+)
+def test_bad_input_names_its_cause(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        table(**arguments)
