@@ -51,7 +51,7 @@ def _dependence(problem: Problem, pilot: Pilot) -> str:
     if pilot.complete or 3 * width > n:
         return ""
     every = np.arange(width)
-    redundant = np.setdiff1d(every, independent_columns(np.linalg.qr(problem.data.X, mode="r"), every))
+    redundant = np.setdiff1d(every, independent_columns(np.asarray(np.linalg.qr(problem.data.X, mode="r")), every))
     if not len(redundant):
         return ""
     return (

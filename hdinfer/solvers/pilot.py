@@ -105,7 +105,7 @@ def _search(data: Regression, working: Regression, previous: Array, price: float
 
 def _core(data: Regression, coef: Array) -> tuple[Array, Refit]:
     """The core and its fit, from the lasso's coefficients."""
-    price = 2 * math.log(max(np.count_nonzero(data.factors), 2)) + _PRICE_MARGIN
+    price = 2 * math.log(max(int(np.count_nonzero(data.factors)), 2)) + _PRICE_MARGIN
 
     def criterion(core: Array, fit: Refit) -> float:
         return 2 * len(data.y) * data.mean_loss(fit.eta) + price * len(core)
