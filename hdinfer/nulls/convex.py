@@ -6,7 +6,6 @@
 __all__ = ['Arguments', 'WrittenNull', 'Convex']
 
 # %% ../../nbs/nulls/convex.ipynb #cbbc6bcb
-import copy
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.checks import Array, check_flag, listing
+from ..core.checks import Array, check_flag
 from .base import INTERCEPT, Claim, Null, Space
+from .linear import column_words, keep_columns
 from .norms import meets_by_gap
 from .programs import convex_gap, convex_nearest
 from .shapes import Shape
@@ -72,11 +72,16 @@ class WrittenNull(Null):
     def __init__(self, function: Callable[..., Any], intercept: bool, columns: Any) -> None:
         if not callable(function):
             raise TypeError(f"{type(self).__name__} needs a function of beta, not {reprlib.repr(function)}.")
-        self.function, self.intercept, self.columns = function, check_flag("intercept", intercept), copy.copy(columns)
+        self.function, self.intercept, self.columns = (
+            function,
+            check_flag("intercept", intercept),
+            keep_columns(columns),
+        )
 
-    def _subject(self, space: Space) -> str:
-        names = [] if self.columns is None else map(space.name, space.positions(self.columns, type(self).__name__))
-        return f"the coefficients{f' of {listing(names)}' if names else ''}{' and the intercept' * self.intercept}"
+    @property
+    def _subject(self) -> str:
+        names = "" if self.columns is None else f" of {column_words(self.columns)}"
+        return f"the coefficients{names}{' and the intercept' * self.intercept}"
 
 # %% ../../nbs/nulls/convex.ipynb #32927584
 @dataclass(frozen=True, eq=False)
@@ -174,4 +179,7 @@ class Convex(WrittenNull):
             except ValueError:
                 convex_gap(shape.stated, np.zeros(vector.size), np.ones(vector.size))  # empty in any case?
                 space.slots(dropped, "Convex")
-        return Claim(f"{self._subject(space)} satisfy the given convex constraints", arguments.slots, shape)
+        return Claim(str(self), arguments.slots, shape)
+
+    def __str__(self) -> str:
+        return f"{self._subject} satisfy the given convex constraints"

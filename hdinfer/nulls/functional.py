@@ -154,6 +154,9 @@ class Functional(WrittenNull):
         shape = _Sublevel(self.function, self.gradient, arguments)
         if arguments.dropped.size:
             arguments.refuse_dropped(_entries_used(shape.stated, arguments.size), space, "Functional")
+        return Claim(str(self), arguments.slots, shape)
+
+    def __str__(self) -> str:
         name = getattr(self.function, "__name__", "")
         name = name if name.isidentifier() else "psi"
-        return Claim(f"the function {name} of {self._subject(space)} is at most 0", arguments.slots, shape)
+        return f"the function {name} of {self._subject} is at most 0"

@@ -6,6 +6,7 @@
 __all__ = ['meets_by_gap', 'NormBall', 'NormBetween']
 
 # %% ../../nbs/nulls/norms.ipynb #e7745eb3
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -13,12 +14,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, sparse
 
 from ..core.checks import Array, check_number
 from ..core.regression import Regression, column_norms, project_out, span
-from .base import Claim, Null, Space, read_numbers
+from .base import Claim, Null, Space
+from .linear import read_weights
 from .programs import convex_gap
 from .shapes import ROUNDING, Shape
 from ..solvers.lasso import lasso
@@ -144,7 +145,7 @@ class _Ellipsoid(Shape):
         # Rounding can leave the point just outside, most of all when c is zero.
         if (length := self.length(point)) > self.c and (moved := point != v).any():
             point[moved] -= _regress(Q[:, moved], Q @ point) * (1 - self.c / length)
-        return point
+        return np.where(np.abs(point) <= 1e-11 * np.abs(v), 0.0, point) if self.c == 0 else point
 
     def contains(self, v: Array) -> bool:
         return self.length(v) <= self.c + ROUNDING * float(np.linalg.norm(np.abs(self.Q) @ np.abs(v)))
@@ -166,33 +167,18 @@ class _Ellipsoid(Shape):
     def constraints(self, beta: Any) -> list[Any]:
         import cvxpy as cp
 
-        return [cp.norm((self.Q / self.c) @ beta) <= 1] if self.c else [self.Q @ beta == 0]
+        if self.c:
+            return [cp.norm((self.Q / self.c) @ beta) <= 1]
+        lengths = column_norms(self.Q)
+        return [(span((self.Q / lengths).T).T * lengths) @ beta == 0]  # redundant equations would stall the solver
 
 # %% ../../nbs/nulls/norms.ipynb #c3b0e4a4
-def _read_q(Q: Any) -> Any:
-    if Q is None:
-        return None
-    Q = Q.to_frame().T if isinstance(Q, pd.Series) else Q
-    matrix = np.atleast_2d(read_numbers(Q.toarray() if sparse.issparse(Q) else Q, "Q"))
-    if matrix.ndim != 2 or not matrix.any():
-        raise ValueError(f"Q, of shape {matrix.shape}, must be a matrix with at least one nonzero entry.")
-    return pd.DataFrame(matrix, columns=Q.columns) if isinstance(Q, pd.DataFrame) else matrix
-
-
 def _ball(c: float, Q: Any, space: Space, subject: str) -> tuple[Array, _Ball | _Ellipsoid]:
     """The slots that Q loads on, and the set over them."""
     if Q is None:
         return space.every, _Ball(c, np.ones(len(space.every)))
-    p = len(space.first_copy)
-    if not isinstance(Q, pd.DataFrame) and Q.shape[1] != p:
-        raise ValueError(f"Q has shape {Q.shape}. Give it a column for each of the {p:,} coefficients.")
-    positions = space.table.positions(Q.columns, "Q") if isinstance(Q, pd.DataFrame) else np.arange(p)
-    if len(positions) != Q.shape[1]:
-        raise ValueError("Q names a categorical column. Name each of its indicators instead.")
-    Q = np.asarray(Q)
-    used = np.argsort(positions)
-    used = used[Q.any(axis=0)[used]]
-    slots, Q = space.slots(positions[used], subject), Q[np.ix_(Q.any(axis=1), used)]
+    slots, Q = read_weights(Q.toarray() if sparse.issparse(Q) else Q, space, f"{subject}'s Q")
+    Q = Q[Q.any(axis=1)]
     if np.count_nonzero(Q, axis=1).max() == 1:
         return slots, _Ball(c, column_norms(Q))
     return slots, _Ellipsoid(c, Q)
@@ -218,11 +204,14 @@ class NormBall(Null):
     """
 
     def __init__(self, c: float, Q: Any = None) -> None:
-        self.c, self.Q = check_number("c", c, closed=True), _read_q(Q)
+        self.c, self.Q = check_number("c", c, closed=True), copy.deepcopy(Q)
 
     def _claim(self, space: Space) -> Claim:
         slots, ball = _ball(self.c, self.Q, space, "NormBall")
-        return Claim(f"{_norm_of(self.Q)} is at most {self.c:g}", slots, ball)
+        return Claim(str(self), slots, ball)
+
+    def __str__(self) -> str:
+        return f"{_norm_of(self.Q)} is at most {self.c:g}"
 
 
 def _norm_of(Q: Any) -> str:
@@ -339,7 +328,7 @@ class NormBetween(Null):
     """
 
     def __init__(self, low: float, high: float, Q: Any = None) -> None:
-        self.low, self.Q = check_number("low", low, closed=True), _read_q(Q)
+        self.low, self.Q = check_number("low", low, closed=True), copy.deepcopy(Q)
         unbounded = isinstance(high, float) and high == math.inf
         self.high = math.inf if unbounded else check_number("high", high, closed=True)
         if self.low > self.high:
@@ -349,5 +338,8 @@ class NormBetween(Null):
 
     def _claim(self, space: Space) -> Claim:
         slots, ball = _ball(self.high, self.Q, space, "NormBetween")
+        return Claim(str(self), slots, _Shell(self.low, ball) if self.low else ball)
+
+    def __str__(self) -> str:
         bounds = f"between {self.low:g} and {self.high:g}" if math.isfinite(self.high) else f"at least {self.low:g}"
-        return Claim(f"{_norm_of(self.Q)} is {bounds}", slots, _Shell(self.low, ball) if self.low else ball)
+        return f"{_norm_of(self.Q)} is {bounds}"

@@ -218,9 +218,21 @@ def _slide(function: Function, gradient: Map | None, metric: _Metric, point: Arr
     return point
 
 # %% ../../nbs/solvers/box_search.ipynb #cb04088c
+def _soft_threshold(v: Array, rates: Array, share: float) -> Array:
+    """`v` with its entries moved towards zero at these `rates`. At a `share` of 1 all have arrived."""
+    return v - np.clip(v, -(cut := share * np.max(np.abs(v) / rates) * rates), cut)
+
+
+def _zero_in_turn(v: Array, ranks: Array, share: float) -> Array:
+    return v * np.clip(ranks + 1 - share * len(v), 0, 1)
+
+
 def _entry_points(function: Function, gradient: Map | None, metric: _Metric) -> list[Array]:
     v, unit = metric.v, metric.unit
     points = [x for x in _sparse_versions(v, unit) if function(x) <= 0]
+    if function(origin := np.zeros(len(v))) <= 0:
+        paths = partial(_soft_threshold, v, unit**2), partial(_zero_in_turn, v, np.argsort(np.argsort(-unit)))
+        points += [_first_inside(function, path, origin) for path in paths]
     rays = [v, -v, unit, -unit, unit * np.sign(v), -unit * np.sign(v), *(unit * _spread(len(v)))]
     for width in (1e-6, 1.0, 1e3):
         pull = unit * _secants(function, v, v - width * unit, v + width * unit)
