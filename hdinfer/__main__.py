@@ -15,7 +15,11 @@ def _permeability() -> None:
     print("PERMEABILITY: which molecular fingerprints predict how well a compound crosses a membrane?\n")
     X, y = hd.datasets.permeability()
     fit = hd.debiased_lasso(X, y, rng=0)
-    print(fit)
+    print(fit, end="\n\n")
+    print(f"Could no fingerprint matter at all?  p = {fit.test(hd.nulls.Sparsity(0)).pvalue:.2g}")
+    print(f"Could just one matter?               p = {fit.test(hd.nulls.Sparsity(1)).pvalue:.2g}")
+    share = fit.interval(hd.targets.ExplainedVariance())
+    print(f"Share of variance explained:         {share.estimate:.2f} (95%: {share.lower:.2f} to {share.upper:.2f})")
 
 
 def _parkinsons() -> None:

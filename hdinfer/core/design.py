@@ -70,6 +70,16 @@ class Standardised:
         slopes = coef[int(self.intercept) :] / self.scale
         return float(coef[0] - self.center @ slopes) if self.intercept else 0.0, slopes
 
+    @property
+    def units(self) -> Array:
+        """For each column of the matrix, a coefficient of one in the user's units."""
+        return np.r_[np.ones(int(self.intercept)), 1 / self.scale]
+
+    def user_coefficients(self, coef: Array) -> Array:
+        """Coefficients of the matrix in the user's units, with the intercept first if there is one."""
+        intercept, slopes = self.to_user_units(coef)
+        return np.r_[intercept, slopes] if self.intercept else slopes
+
     def functional(self, slopes: Array, constant: float = 0.0) -> Array:
         """The weights on the matrix's coefficients that give `constant * intercept + slopes @ beta`."""
         weights = (slopes - constant * self.center) / self.scale

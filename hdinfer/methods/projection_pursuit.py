@@ -92,9 +92,12 @@ def random_half(n: int, seed: int) -> Array:
     return stream(seed, int.from_bytes(b"half")).permutation(n) < n // 2
 
 # %% ../../nbs/methods/projection_pursuit.ipynb #05270665
-def clipped_gaps(halves: Halves, projected: Array, clip: float = 0.5, cautious: bool = False) -> Array:
+def clipped_gaps(halves: Halves, projected: Array, twins: Array, clip: float = 0.5) -> Array:
     """The corrected gaps in standard errors, with a row for each way of assigning the halves."""
-    se = np.maximum(halves.se, column_norms(halves.influence(projected))) if cautious else halves.se
+    se, excused = halves.se, halves.coef.copy()
+    excused[twins] = projected[twins]  # see "Near twins" below
+    if (excused != halves.coef).any():
+        se = np.maximum(se, column_norms(halves.influence(excused)))
     deltas, bound = halves.deltas(projected) / se, -clip * special.ndtri(0.025 / len(se))
     common = deltas.mean(axis=0)
     return (halves.coef - projected) / se - np.clip(common, -bound, bound) - (deltas - common)
@@ -115,11 +118,11 @@ def cutoff_gaps(halves: Halves, projected: Array) -> tuple[Array, bool]:
     return (halves.coef - projected) / units - delta * (not dropped), dropped
 
 # %% ../../nbs/methods/projection_pursuit.ipynb #28315c01
-_TWIN_CORRELATION = 0.85
+_TWIN_CORRELATION = 0.6
 
 
 def near_twins(pilot: Pilot) -> Array:
-    """The pilot's chosen columns that a highly correlated one could replace with little loss of fit."""
+    """The pilot's chosen columns that a correlated one could replace with little loss of fit."""
     X, chosen = pilot.data.X, np.setdiff1d(pilot.core, pilot.data.free)
     correlations = X[:, chosen].T @ X[:, pilot.rivals] / len(X)
     return chosen[(np.abs(correlations) > _TWIN_CORRELATION).any(axis=1)]
@@ -130,7 +133,7 @@ def _concerns(halves: Halves, claim: Claim, projected: Array, twins: Array, stat
     lost = np.flatnonzero(np.isinf(halves.se) & (projected != halves.coef))
     concerns = {
         f"The data cannot tell {listing(names(twins), 3)} from similar columns, so the standard errors were widened "
-        "and the test has little power.": len(twins),
+        "and the test has less power.": len(twins),
         f"The test cannot see a departure in {listing(names(lost), 3)}, which it could not isolate.": len(lost),
         "The distance to the claim is approximate: a nearer point may have been missed, which overstates the "
         "evidence.": claim.shape.approximate,
@@ -153,7 +156,7 @@ class PursuitResult(TestResult):
     driver: Hashable
 
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | {"Largest entry": str(self.driver)}
+        return super()._facts() | {"Driven by": f"column {self.driver}"}
 
     def _table(self) -> pd.DataFrame | None:
         moves = (self.initial - self.projected).abs().to_numpy()
@@ -279,9 +282,9 @@ def projection_pursuit_test(
         raise ValueError("No column could be isolated. Use precision='nodewise', or a smaller precision_factor.")
 
     twins = near_twins(pilot) if rule == "clip" else np.empty(0, int)
-    concerns = _concerns(halves, claim, projected, twins, statistic)
+    concerns = _concerns(halves, claim, projected, twins[projected[twins] != coef[twins]], statistic)
     if rule == "clip":
-        units, gaps = halves.se, clipped_gaps(halves, projected, settings["clip"], cautious=len(twins) > 0)
+        units, gaps = halves.se, clipped_gaps(halves, projected, twins, settings["clip"])
     else:
         units, (gaps, dropped) = published_units(halves), cutoff_gaps(halves, projected)
         concerns += ["The cut-off dropped the correction, so the p-value may be far too large."] * dropped

@@ -101,10 +101,10 @@ class Claim:
         return Embedded(self.shape, np.searchsorted(slots, self.slots))
 
 
-def claim_notes(claim: Claim) -> list[str]:
+def claim_notes(claim: Claim) -> tuple[str, ...]:
     """What a result must say about this claim."""
     local = "The distance to the null is approximate: its search is local, and a missed point overstates the evidence."
-    return [local] if claim.shape.approximate else []
+    return (local,) if claim.shape.approximate else ()
 
 # %% ../../nbs/nulls/base.ipynb #0f949d13
 def read_numbers(values: Any, argument: str, finite: bool = True) -> Array:

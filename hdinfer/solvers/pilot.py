@@ -93,12 +93,11 @@ _RIVAL_DEVIANCE = 10
 _MOST_RIVALS = 3
 
 
-def _search(data: Regression, working: Regression, previous: Array, price: float) -> Array:
+def _search(data: Regression, working: Regression, previous: Array, price: float, noise: float | None) -> Array:
     """The better of two searches on the least-squares problem `working`."""
     forced, n = data.free.tolist(), len(data.y)
     penalised = np.setdiff1d(previous, forced)[: (n - len(forced)) // 2]
     starts: list[list[int]] = [[], independent_columns(working.X, np.r_[data.free, penalised])[len(forced) :].tolist()]
-    noise = 1.0 if data.loss is BINOMIAL else None
     searches = [stepwise(working.X, working.y, forced, start, price, noise) for start in starts]
     return np.array(min(searches, key=lambda search: search.criterion).columns, dtype=int)
 
@@ -110,10 +109,13 @@ def _core(data: Regression, coef: Array) -> tuple[Array, Refit]:
     def criterion(core: Array, fit: Refit) -> float:
         return 2 * len(data.y) * data.mean_loss(fit.eta) + price * len(core)
 
-    core = _search(data, data.linearised(data.predictor(coef)), np.flatnonzero(coef), price)
+    eta = data.predictor(coef)
+    dispersion = np.mean((data.scores(eta) / data.root_curvature(eta)) ** 2)
+    noise = 1.0 if data.loss is BINOMIAL or (data.loss is POISSON and dispersion <= 1) else None
+    core = _search(data, data.linearised(eta), np.flatnonzero(coef), price, noise)
     fit = refit(data, core, firth=True, start=coef)
     while data.loss is not GAUSSIAN:
-        proposal = _search(data, _working(data, fit), core, price)
+        proposal = _search(data, _working(data, fit), core, price, noise)
         trial = fit if set(proposal) == set(core) else refit(data, proposal, firth=True, start=coef)
         if criterion(proposal, trial) >= criterion(core, fit):  # the expansion misjudges very strong effects
             break
