@@ -122,10 +122,10 @@ _TWIN_CORRELATION = 0.6
 
 
 def near_twins(pilot: Pilot) -> Array:
-    """The pilot's chosen columns that a correlated one could replace with little loss of fit."""
+    """The pilot's chosen columns that a correlated one could replace with little loss of fit, and those others."""
     X, chosen = pilot.data.X, np.setdiff1d(pilot.core, pilot.data.free)
-    correlations = X[:, chosen].T @ X[:, pilot.rivals] / len(X)
-    return chosen[(np.abs(correlations) > _TWIN_CORRELATION).any(axis=1)]
+    alike = np.abs(X[:, chosen].T @ X[:, pilot.rivals]) / len(X) > _TWIN_CORRELATION
+    return np.union1d(chosen[alike.any(axis=1)], pilot.rivals[alike.any(axis=0)])
 
 
 def _concerns(halves: Halves, claim: Claim, projected: Array, twins: Array, statistic: str) -> list[str]:
