@@ -59,6 +59,10 @@ class Standardised:
             for slot in np.asarray(slots, int) - self.intercept
         ]
 
+    def labels(self, slots: Array) -> list[Any]:
+        """The table's labels for these columns of the matrix, none of them the intercept."""
+        return self.table.labels[self.kept[np.asarray(slots, int) - self.intercept]].tolist()
+
     def spread(self, values: Array, fill: float = np.nan) -> Array:
         """Values for the kept columns as a vector over all the table's columns."""
         spread = np.full(len(self.first_copy), fill)

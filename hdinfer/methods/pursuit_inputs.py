@@ -20,8 +20,10 @@ from ..core.families import GAUSSIAN, Family
 from ..core.problem import Problem
 from ..core.regression import Regression, column_norms
 from .estimates import checked_pilot
+from ..solvers.constrained import eliminating_solver
 from ..solvers.cross_validation import cross_validate
 from ..solvers.dantzig import dantzig_selector, pooled_clime
+from ..solvers.folded_concave import tuned_lla
 from ..solvers.lasso import lasso, quantile_level, scaled_lasso
 from ..solvers.nodewise import nodewise_residuals
 from ..solvers.pilot import Pilot, sparse_pilot
@@ -51,11 +53,20 @@ def _dantzig(pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
     return dantzig_selector(pilot.data, pilot.penalty)
 
 
+def _scad(pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
+    data = replace(pilot.data, weights=pilot.data.weights / (mean_weight := pilot.data.weights.mean()))
+    initial = cross_validate(data, seed, n_jobs=n_jobs).coef
+    if (fit := tuned_lla(data, eliminating_solver(data, None), initial, pilot.noise**2 / mean_weight)) is None:
+        raise ValueError("initial='scad' has no finite fit, for the unpenalized columns separate y. Use 'refit'.")
+    return fit.coef
+
+
 INITIAL_ESTIMATORS: dict[str, Callable[[Pilot, int, int | None], Array]] = {
     "refit": lambda pilot, seed, n_jobs: pilot.fit.coef,
     "scaled_lasso": lambda pilot, seed, n_jobs: pilot.lasso,
     "cv_lasso": lambda pilot, seed, n_jobs: cross_validate(pilot.data, seed, n_jobs=n_jobs).coef,
     "dantzig": _dantzig,
+    "scad": _scad,
 }
 
 # %% ../../nbs/methods/pursuit_inputs.ipynb #021b8023
