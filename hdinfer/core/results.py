@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from .checks import Array
+from .plots import plot_reference
 
 # %% ../../nbs/core/results.ipynb #667c4aeb
 def number(value: float) -> str:
@@ -84,6 +85,11 @@ class TestResult(Report):
         least = self.draws is not None and self.pvalue == 1 / (1 + len(self.draws))
         pvalue = number(self.pvalue) + " (the least that these draws can give)" * least
         return {"Null": self.hypothesis, "Model": self.model, "Statistic": number(self.statistic), "p-value": pvalue}
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the statistic against its distribution under the null, on `ax` or new axes, and return the axes."""
+        title = f"{self.method}: p = {number(self.pvalue)}"
+        return plot_reference(ax, self.statistic, self.draws, getattr(self, "df", None), title)
 
     def to_frame(self) -> pd.DataFrame:
         """The result as a table of one row."""
