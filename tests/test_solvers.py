@@ -10,7 +10,7 @@ from scipy import special
 from hdinfer.core.families import BINOMIAL, GAUSSIAN, POISSON, Loss
 from hdinfer.core.regression import Regression
 from hdinfer.solvers.cross_validation import cross_validate
-from hdinfer.solvers.lasso import lasso, lasso_path, penalty_grid, scaled_lasso
+from hdinfer.solvers.lasso import lasso, lasso_path, penalty_grid, scaled_lasso, try_lasso
 from hdinfer.solvers.nodewise import nodewise_residuals
 from hdinfer.solvers.refit import refit
 from hdinfer.solvers.stepwise import stepwise
@@ -128,3 +128,11 @@ def test_cross_validation_has_one_answer_for_any_number_of_workers():
     one, two = (cross_validate(data, 0, n_jobs=n_jobs) for n_jobs in (1, 2))
     assert np.array_equal(one.losses, two.losses)
     assert one.penalties[0] == penalty_grid(data)[0] and one.coef[[1, 2]].all()
+
+
+def test_try_lasso_reports_separation_by_free_columns_without_a_warning():
+    X, _, factors = example()
+    y, start = X[:, 1] > 0, np.zeros(len(factors))
+    assert try_lasso(Regression.of(X, y, BINOMIAL, factors=factors), 0.05, start)[1]
+    factors[1] = 0
+    assert not try_lasso(Regression.of(X, y, BINOMIAL, factors=factors), 0.05, start)[1]

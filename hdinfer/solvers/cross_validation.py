@@ -14,7 +14,7 @@ from ..core.checks import Array
 from ..core.families import BINOMIAL, GAUSSIAN
 from ..core.parallel import parallel_map, stream
 from ..core.regression import Regression
-from .lasso import lasso_path, null_fit, penalty_grid
+from .lasso import lasso_path, penalty_grid
 
 # %% ../../nbs/solvers/cross_validation.ipynb #e73869f2
 def assign_folds(data: Regression, folds: int, rng: np.random.Generator) -> Array:
@@ -40,9 +40,11 @@ class CrossValidation(NamedTuple):
 
 def _held_out_losses(task: tuple[Array, Array | None], data: Regression, penalties: Array) -> tuple[Array, Array]:
     held, start = task
-    train, test = data.rows(~held), data.rows(held)
-    path = lasso_path(train, penalties, null_fit(train) if start is None else start)
-    return np.array([test.mean_loss(test.predictor(coef)) for coef in path]) * held.mean(), path[-1]
+    path = lasso_path(data.rows(~held), penalties, start)
+    used = np.flatnonzero(path.any(axis=0))
+    eta = data.offset[held] + path[:, used] @ data.X.T[used][:, held]
+    values = data.loss.value(np.tile(data.y[held], len(path)), eta.ravel()).reshape(eta.shape)
+    return values @ data.weights[held] / len(held), path[-1]
 
 
 def cross_validate(
