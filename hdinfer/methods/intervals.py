@@ -189,10 +189,10 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
         )
     least = minimize_in_box(h, lower, upper, starts=[point])[0]
     ends = least, -minimize_in_box(lambda beta: -h(beta), lower, upper, starts=[point])[0]
-    low, high = (
-        math.copysign(math.inf, end) if abs(end) > 1e6 * max(abs(estimate), 1e-300) and estimate else end
-        for end in ends
-    )
+    # An end is a pole if it dwarfs h's usual size in the box. The estimate alone is no guide: it may be near zero.
+    steps = np.where(np.isfinite(reach), reach, 0) * np.sin(np.outer(np.arange(1, 10), np.arange(1, len(reach) + 1)))
+    usual = np.nanmedian(np.abs([estimate, *(h(joint.center + step) for step in steps)]))
+    low, high = (math.copysign(math.inf, end) if abs(end) > 1e6 * usual > 0 else end for end in ends)
     note = "The ends come from a local search, so the interval is approximate."
     return _Bounds(
         "a function of the coefficients", [estimate, low, high], note + " It is unbounded." * math.isinf(high - low)

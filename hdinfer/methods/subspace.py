@@ -6,7 +6,8 @@
 __all__ = ['subspace_test']
 
 # %% ../../nbs/methods/subspace.ipynb #64631d87
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,12 @@ def _shadow_distance(claim: Claim, slots: Array, basis: Array, joint: Joint) -> 
     padded[np.searchsorted(every, slots)] = basis
     return claim.within(every).gap(joint.center, joint.se, padded)
 
-# %% ../../nbs/methods/subspace.ipynb #e25941ae
+# %% ../../nbs/methods/subspace.ipynb #721aba18
+def _unit_length(directions: Array) -> Array:
+    directions = directions / np.abs(directions).max(axis=0)  # first, so that no square overflows or vanishes
+    return directions / column_norms(directions)
+
+
 def _read_basis(basis: Any, problem: Problem) -> tuple[Array, Array, tuple[str, ...]]:
     """The slots that a basis involves, an orthonormal basis over them, and a note if that took a repair."""
     space = Space.of_model(problem.model)
@@ -66,40 +72,65 @@ def _read_basis(basis: Any, problem: Problem) -> tuple[Array, Array, tuple[str, 
         basis, p = np.asarray(basis), len(space.first_copy)
         if basis.ndim not in (1, 2) or len(basis) != p or not basis.size:
             raise ValueError(
-                f"basis has shape {basis.shape}. It needs {p:,} rows, as X has columns, and a column a direction."
+                f"basis has shape {basis.shape}. It needs {p:,} rows, as X has columns, and a column for each "
+                "direction. Or give weights by label, as a dict, Series or DataFrame."
             )
     slots, rows = read_weights(basis.T if isinstance(basis, pd.DataFrame | np.ndarray) else basis, space, "basis")
     if not rows.any(axis=1).all():
         raise ValueError("basis has a direction that is all zeros. Leave it out.")
-    unit = rows.T / column_norms(rows.T)
+    unit = _unit_length(rows.T)
     if np.allclose(unit.T @ unit, np.eye(len(rows)), atol=1e-8):
         return slots, unit, ()
-    orthonormal = np.linalg.qr(unit[:, independent_columns(unit, np.arange(len(rows)))])[0]
+    units = problem.model.units[slots, None]
+    standard = _unit_length(unit * units)
+    orthonormal = np.linalg.qr(standard[:, independent_columns(standard, np.arange(len(rows)))])[0]
     orthonormal[np.abs(orthonormal) < 1e-14] = 0
-    note = f"The basis was not orthonormal, and was replaced by an orthonormal one of dimension {orthonormal.shape[1]}."
-    return slots, orthonormal, (note,)
+    note = (
+        f"The basis was not orthonormal, and was replaced by one of dimension {orthonormal.shape[1]} that is "
+        "orthogonal on the standardised scale."
+    )
+    return slots, _unit_length(orthonormal / units), (note,)
 
-# %% ../../nbs/methods/subspace.ipynb #aad8e014
+# %% ../../nbs/methods/subspace.ipynb #7b730a08
 _FEW = 10
 
 
-def _estimates(problem: Problem, pilot: Pilot, slots: Array) -> list[Array]:
-    """Unshrunken estimates of the coefficients in `slots`, in the user's units, the sparsest first."""
-    named = slots if len(slots) <= min(_FEW, len(problem.data.y) // 10) else slots[:0]
-    estimates = []
-    for columns in (np.r_[pilot.core, named], np.r_[pilot.core, named, np.flatnonzero(pilot.lasso)]):
-        fit = refit(problem.data, independent_columns(problem.data.X, columns), firth=True, start=pilot.lasso)
-        estimates.append(problem.model.user_coefficients(fit.coef)[slots])
-    return estimates
+def _is_blind(claim: Claim, slots: Array, basis: Array, joint: Joint) -> bool:
+    """Whether a convex null's shadow reaches a thousand standard errors both ways along every direction."""
+    if not claim.shape.convex or len(joint.se) > _FEW or np.isinf(joint.se).any():
+        return False
+    steps = 1000 * np.r_[np.diag(joint.se), -np.diag(joint.se)]
+    return all(_shadow_distance(claim, slots, basis, replace(joint, center=joint.center + step)) < 1 for step in steps)
+
+# %% ../../nbs/methods/subspace.ipynb #aad8e014
+@dataclass(frozen=True, eq=False)
+class _Half:
+    """Half of the rows, with the fits that every claim can share."""
+
+    problem: Problem
+    pilot: Pilot
+    refits: dict[bytes, Array] = field(default_factory=dict)
+
+    def estimates(self, slots: Array) -> Iterator[Array]:
+        """Unshrunken estimates of the coefficients in `slots`, in the user's units, the sparsest first."""
+        data, pilot = self.problem.data, self.pilot
+        named = slots if len(slots) <= min(_FEW, len(data.y) // 10) else slots[:0]
+        for columns in (np.r_[pilot.core, named], np.r_[pilot.core, named, np.flatnonzero(pilot.lasso)]):
+            if (key := columns.tobytes()) not in self.refits:
+                fit = refit(data, independent_columns(data.X, columns), firth=True, start=pilot.lasso)
+                self.refits[key] = self.problem.model.user_coefficients(fit.coef)
+            yield self.refits[key][slots]
 
 
-def _test_half(claim: Claim, chooser: tuple[Problem, Pilot], tester: tuple[Problem, Pilot], rule: _Rule) -> Verdict:
+def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Verdict:
     if claim.parts:
         return max(
             (_test_half(part, chooser, tester, rule) for part in claim.parts), key=lambda verdict: verdict.pvalue
         )
-    units = chooser[0].model.units[claim.slots]
-    for estimate in _estimates(*chooser, claim.slots):
+    model = chooser.problem.model
+    unseen = (np.ptp(tester.problem.data.X, axis=0)[claim.slots] == 0) & (claim.slots >= model.intercept)
+    units = np.where(unseen, np.inf, model.units[claim.slots])
+    for estimate in () if unseen.all() else chooser.estimates(claim.slots):
         nearest = claim.shape.nearest(estimate, units, 2)
         moved = (estimate - nearest) / units
         moved[np.abs(moved) <= 1e-6 * np.abs(estimate / units).max()] = 0
@@ -108,19 +139,20 @@ def _test_half(claim: Claim, chooser: tuple[Problem, Pilot], tester: tuple[Probl
     else:
         return Verdict(0.0, 1.0, None)
     if claim.shape.convex:
-        joint = rule.estimate(*tester, claim.slots, (moved / units)[:, None])
+        joint = rule.estimate(tester.problem, tester.pilot, claim.slots, (moved / units)[:, None])
         statistic = max(0.0, float((joint.center[0] - (moved / units) @ nearest) / joint.se[0]))
         return Verdict(statistic, rule.judge(statistic, joint).pvalue / 2 if statistic else 1.0, None)
     chosen = claim.shape.coordinates(estimate, units)
     if chosen is None:
         chosen = np.argsort(-np.abs(moved))[: min(_FEW, np.count_nonzero(moved))]
-    joint = rule.estimate(*tester, claim.slots[chosen], np.eye(len(chosen)))
+    joint = rule.estimate(tester.problem, tester.pilot, claim.slots[chosen], np.eye(len(chosen)))
     center, scale = estimate.copy(), np.full(len(estimate), np.inf)
     center[chosen], scale[chosen] = joint.center, joint.se
     return rule.judge(claim.shape.gap(center, scale), joint)
 
 # %% ../../nbs/methods/subspace.ipynb #35905825
-def _test_split(number: int, problem: Problem, claim: Claim, rule: _Rule) -> list[Verdict]:
+def _test_split(number: int, problem: Problem, claims: Sequence[Claim], rule: _Rule) -> list[list[Verdict]]:
+    """One halving: for each way round, a verdict on each claim."""
     sides = assign_folds(problem.data, 2, stream(rule.seed, int.from_bytes(b"half"), number))
     halves = []
     for side in (0, 1):
@@ -128,25 +160,25 @@ def _test_split(number: int, problem: Problem, claim: Claim, rule: _Rule) -> lis
         factors = np.where(data.factors == 0, 1.0, data.factors)
         factors[independent_columns(data.X, data.free)] = 0  # a rare level may be absent from this half
         half = replace(problem, data=replace(data, factors=factors))
-        halves.append((half, checked_pilot(half, classical=rule.mu is None)))
-    return [_test_half(claim, halves[side], halves[1 - side], rule) for side in (0, 1)]
+        halves.append(_Half(half, checked_pilot(half, classical=rule.mu is None)))
+    return [[_test_half(claim, halves[side], halves[1 - side], rule) for claim in claims] for side in (0, 1)]
 
 
-def _test_splits(
-    problem: Problem, claim: Claim, rule: _Rule, n_splits: int, **workers: Any
-) -> tuple[Verdict, list[float]]:
+def _test_splits(problem: Problem, claim: Claim, rule: _Rule, n_splits: int, **workers: Any) -> list[Verdict]:
     data = problem.data
     if len(data.y) < 20 + 2 * len(data.free) or information(data) < 6:
         raise ValueError("There are too few rows or events to split in two. Give a basis, or use fit.test.")
     pairs = parallel_map(
-        _test_split, range((n_splits + 1) // 2), shared=(problem, claim, rule), description="Splits", **workers
+        _test_split, range((n_splits + 1) // 2), shared=(problem, [claim], rule), description="Splits", **workers
     )
-    verdicts = [verdict for pair in pairs for verdict in pair][:n_splits]
-    pvalues = [verdict.pvalue for verdict in verdicts]
-    if n_splits == 1:
-        return verdicts[0], pvalues
-    statistic = float(np.median([verdict.statistic for verdict in verdicts]))
-    return Verdict(statistic, min(1.0, 2 * float(np.median(pvalues))), None), pvalues
+    return [verdict for pair in pairs for (verdict,) in pair][:n_splits]
+
+
+def _combine(verdicts: Sequence[Verdict]) -> Verdict:
+    if len(verdicts) == 1:
+        return verdicts[0]
+    statistic, pvalue = np.median([(verdict.statistic, verdict.pvalue) for verdict in verdicts], axis=0).tolist()
+    return Verdict(statistic, min(1.0, 2 * pvalue), None)
 
 # %% ../../nbs/methods/subspace.ipynb #0ae9ab57
 @single_blas_thread()
@@ -191,7 +223,8 @@ def subspace_test(
         direction. An infeasible one is raised, with a warning.
     tail_exponent
         No row's weight may exceed `n ** tail_exponent` times the typical one, which guards against non-Gaussian
-        noise. None lifts the bound.
+        noise. None lifts the bound. The classical fit, used with three or more rows for each column and no `mu`,
+        has none.
     X, y, family, intercept, unpenalized, offset, sample_weight, robust, n_draws, rng, n_jobs, progress
         As in `debiased_lasso`.
 
@@ -225,7 +258,8 @@ def subspace_test(
     concerns, settings = doubts(problem, pilot, robust=robust), dict(vars(rule))
     if basis is None:
         count = check_count("n_splits", 10 if n_splits is None else n_splits)
-        verdict, pvalues = _test_splits(problem, claim, rule, count, n_jobs=n_jobs, progress=progress)
+        verdicts = _test_splits(problem, claim, rule, count, n_jobs=n_jobs, progress=progress)
+        verdict, pvalues = _combine(verdicts), [split.pvalue for split in verdicts]
         method, settings = (
             f"Subspace test ({count} split{'s' * (count > 1)})",
             settings | {"n_splits": count, "split_pvalues": pvalues},
@@ -237,6 +271,10 @@ def subspace_test(
         method, concerns = f"Subspace test (given basis, k = {basis.shape[1]})", concerns + repairs
         if np.isinf(joint.se).any():
             concerns += ("This design cannot identify some direction of the basis, which adds no evidence.",)
+        if verdict.statistic < 1e-3 and _is_blind(claim, slots, basis, joint):
+            concerns += (
+                "The null allows any plausible value along this basis, so the test has no power. Use another.",
+            )
     if concerns:
         warn(" ".join(concerns))
     notes = problem.notes() + concerns + claim_notes(claim)

@@ -64,9 +64,10 @@ def decorrelate(
     Without `mu`, it is chosen by the scaled lasso's `level`. `tail_exponent` is b.
     """
     n, (column, rest) = len(X), rotate(X, unit)
-    if np.linalg.norm(project_out(span(rest[:, free]), column)) <= 1e-7 * column_norms(X)[unit != 0].max():
+    lengths, factors = column_norms(X), column_norms(project_out(span(X[:, free]), X)) / math.sqrt(n)
+    exact = (factors * math.sqrt(n) <= 1e-7 * lengths) & (lengths > 0)  # the free columns, and any that they span
+    if np.linalg.norm(project_out(span(rest[:, exact]), column)) <= 1e-7 * lengths[unit != 0].max():
         return np.zeros(n)
-    factors = column_norms(project_out(span(X[:, free]), X)) / math.sqrt(n)
     factors = np.maximum(factors, 1e-4 * factors.max())
     factors[free] = 0
     data, rows = Regression.of(rest, column, factors=factors), np.empty(0, int)

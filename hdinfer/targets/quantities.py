@@ -154,6 +154,8 @@ class SignalToNoise(Target):
 class ExplainedVariance(Target):
     """Var(x'β) / Var(y) in a linear model: the population's R², or in genetics the heritability.
 
+    An offset is taken from y first. With `intercept=False`, mean squares take the place of the variances.
+
     Examples
     --------
     >>> target = hd.targets.ExplainedVariance()
