@@ -93,8 +93,7 @@ def test_a_claim_about_the_intercept():
     X, y = planted(1001, 8)
     assert run(X, y + 2, nulls.Linear("intercept = 2")).pvalue > 0.01
     assert run(X, y + 2, nulls.Linear("intercept = 1")).driver == "intercept"
-    with pytest.raises(ValueError, match="centred"):
-        run(X + 5, y, nulls.Linear("intercept = 0"))
+    assert "not centred" in " ".join(run(X + 5, y, nulls.Linear("intercept = 0")).notes)
 
 
 def test_near_twins_are_noted():

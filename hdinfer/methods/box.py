@@ -6,7 +6,8 @@
 __all__ = ['Box', 'standard_functionals', 'Verdict', 'against_maximum', 'box_test']
 
 # %% ../../nbs/methods/box.ipynb #45108068
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from .estimates import Debiaser, Joint
 from ..nulls.base import Claim
 
 # %% ../../nbs/methods/box.ipynb #00526fbb
+_KEPT_DRAWS = 16
+
+
 @dataclass(frozen=True, eq=False)
 class Box:
     """The debiased coefficients of the model matrix's columns `targets`, with the draws that size their box."""
@@ -28,6 +32,7 @@ class Box:
     targets: Array
     n_draws: int
     seed: int
+    _maxima: dict[Hashable, Array] = field(default_factory=dict, init=False, repr=False)  # the latest used is last
 
     @classmethod
     def of(cls, debiaser: Debiaser, targets: Array, n_draws: int, seed: int, progress: bool | None) -> "Box":
@@ -63,11 +68,22 @@ class Box:
             np.r_[self.intercept.center, rest.center], np.c_[self.intercept.influence, rest.influence], rest.df
         )
 
+    def maxima(self, joint: Joint, slots: Array, weights: Array | None = None) -> Array:
+        """Draws of the largest studentised error of `joint`, which estimates `slots` or `weights` on them."""
+        key = (slots.astype(int).tobytes(), None if weights is None else weights.tobytes())
+        if (draws := self._maxima.pop(key, None)) is None:
+            draws = joint.maxima(self.n_draws, self.seed, self.debiaser.n_jobs)
+            draws.flags.writeable = False  # results share them
+        self._maxima[key] = draws
+        for stale in list(self._maxima)[:-_KEPT_DRAWS]:
+            self._maxima.pop(stale, None)
+        return draws
+
     @cached_property
     def draws(self) -> Array:
         """The largest studentised error over the whole box, the intercept included."""
         slots = np.r_[0, self.targets] if self.debiaser.problem.model.intercept else self.targets
-        return self.select(slots).maxima(self.n_draws, self.seed, self.debiaser.n_jobs)
+        return self.maxima(self.select(slots), slots)
 
 
 def standard_functionals(model: Standardised, slots: Array, weights: Array) -> Array:
@@ -95,13 +111,16 @@ def box_test(box: Box, claim: Claim, simultaneous: bool) -> Verdict:
     """Statistic (17) for a claim, and its p-value."""
     box.require(claim.slots, f"The null ({claim.description})")
     if claim.parts:
-        return max((box_test(box, part, simultaneous) for part in claim.parts), key=lambda verdict: verdict.pvalue)
+        verdicts = [box_test(box, part, simultaneous) for part in claim.parts]
+        return max(verdicts, key=lambda verdict: (verdict.pvalue, -verdict.statistic))
     if claim.equations is not None and not claim.zero and not simultaneous:
-        joint = box.combinations(claim.slots, claim.equations[0])
-        statistic = float(np.max(np.abs(joint.center - claim.equations[1]) / joint.se))
+        weights, values = claim.equations
+        joint = box.combinations(claim.slots, weights)
+        statistic = float(np.max(np.abs(joint.center - values) / joint.se))
     else:
-        joint = box.select(claim.slots)
+        weights, joint = None, box.select(claim.slots)
         statistic = claim.shape.gap(joint.center, joint.se)
-    if simultaneous:
-        return Verdict(statistic, simulated_pvalue(statistic, box.draws), box.draws)
-    return against_maximum(statistic, joint, box.n_draws, box.seed, box.debiaser.n_jobs)
+    if len(joint.center) == 1 and not simultaneous:
+        return against_maximum(statistic, joint, box.n_draws, box.seed, box.debiaser.n_jobs)
+    draws = box.draws if simultaneous else box.maxima(joint, claim.slots, weights)
+    return Verdict(statistic, simulated_pvalue(statistic, draws), draws)
