@@ -13,7 +13,7 @@ import numpy as np
 
 from .checks import Array, check_flag, listing, warn
 from .design import Design, Standardised, standardised
-from .families import BINOMIAL, GAUSSIAN, POISSON, Family, Loss, read_family
+from .families import BINOMIAL, EXPONENTIAL, GAUSSIAN, HINGE, LAD, POISSON, Family, Loss, read_family
 from .regression import Regression, column_norms, project_out, span
 from .tables import Table
 from .vectors import read_classes, read_vector
@@ -52,7 +52,7 @@ def _check_loss(loss: Loss, y: Array) -> None:
 
 
 def _read_response(y: Any, table: Table, loss: Loss) -> tuple[Array, Any]:
-    if loss is BINOMIAL:
+    if loss in (BINOMIAL, HINGE, EXPONENTIAL):
         return read_classes(y, table)
     values = read_vector(y, table, "y")
     if np.ptp(values) <= 1e-14 * np.abs(values).max():
@@ -64,7 +64,7 @@ def _read_response(y: Any, table: Table, loss: Loss) -> tuple[Array, Any]:
             f"family='poisson' needs counts, but y holds {listing(wrong, 3)}. "
             "For rates, give the counts as y and the log of the exposure as offset."
         )
-    if not isinstance(loss, Family):
+    if not isinstance(loss, Family) and loss is not LAD:
         _check_loss(loss, values)
     return values, None
 
@@ -105,15 +105,16 @@ def prepare(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    other_losses: bool = False,
 ) -> Problem:
     """Check a method's data arguments. Warns once if constant or repeated columns leave the model."""
-    loss, design = read_family(family), Design(X)
+    loss, design = read_family(family, other_losses), Design(X)
     model = standardised(design, check_flag("intercept", intercept))
     response, event = _read_response(y, model.table, loss)
     arrays = {"factors": _penalty_factors(model, unpenalized)}
     if offset is not None:
         arrays["offset"] = read_vector(offset, model.table, "offset")
-        if loss in (BINOMIAL, POISSON) and np.abs(arrays["offset"]).max() > 50:
+        if loss in (BINOMIAL, POISSON, EXPONENTIAL) and np.abs(arrays["offset"]).max() > 50:
             raise ValueError("offset is on the scale of the linear predictor, but exceeds 50. Give log(exposure).")
     if sample_weight is not None:
         arrays["weights"] = read_vector(sample_weight, model.table, "sample_weight")
