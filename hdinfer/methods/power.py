@@ -26,7 +26,8 @@ def subspace_power(
     """The subspace test's power at `n` rows, or the rows needed for a `power`. Give one of the two.
 
     It is an asymptotic lower bound for a sparse linear model and a basis fixed in advance. A test that chooses its
-    own basis tests on half of the rows, so it needs about twice as many.
+    own basis tests on half of the rows, so it needs about twice as many. In small samples the power falls short of
+    the bound: at 100 rows and 150 columns, allow half as many rows again.
 
     Parameters
     ----------
