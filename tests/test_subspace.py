@@ -1,5 +1,7 @@
 """The subspace test and its planning function as a user meets them: every null, awkward bases, and mistakes."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -47,8 +49,8 @@ def test_other_families(family, size):
     assert run(nulls.NormBall(size), y=y, family=family).pvalue > 0.05
 
 
-@pytest.mark.filterwarnings("ignore:The noise seems to vary")
 def test_with_few_columns_it_is_the_t_test():
+    warnings.filterwarnings("ignore", "The noise seems to vary")  # a chance alarm: the noise here is constant
     theirs = sm.OLS(Y, sm.add_constant(X[:, :6])).fit().pvalues[3]
     assert run(nulls.Zero([2]), np.eye(6)[2], X[:, :6]).pvalue == pytest.approx(theirs)
 
