@@ -13,10 +13,9 @@ from scipy import optimize
 
 from ..core.checks import Array
 from ..core.families import HINGE, LAD
-from ..core.regression import Regression, column_norms
+from ..core.regression import Regression, column_norms, independent_columns
 from .convex_fit import ConvexFit, convex_fit, kinked_form, total_loss
 from .lasso import try_lasso
-from .refit import independent_columns
 from .stepwise import Moves, price_moves
 
 # %% ../../nbs/solvers/lamm.ipynb #edb31ddc

@@ -1,0 +1,134 @@
+"""spurious_fit_test: its inputs, its options and its edge cases."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+from sklearn.decomposition import PCA
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.linear_model import Lasso
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+
+import hdinfer as hd
+from hdinfer.core.families import OTHER_LOSSES
+from hdinfer.methods.chance import spurious_fit_null
+from hdinfer.methods.spurious_fit import spurious_fit_test
+
+pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.standard_normal((60, 12)), columns=list("abcdefghijkl"))
+Y = (2 * X["b"] - 2 * X["e"] + RNG.standard_normal(60)).to_numpy()
+HUBER = hd.Loss(
+    lambda y, eta: special.huber(1, y - eta),
+    lambda y, eta: np.clip(eta - y, -1, 1),
+    lambda y, eta: 1.0 * (abs(y - eta) <= 1),
+)
+RESPONSES = {"gaussian": Y, "lad": Y, HUBER: Y, "poisson": RNG.poisson(np.exp(Y / 3))}
+RESPONSES |= dict.fromkeys(["binomial", "hinge", "exponential"], np.where(Y > 0, "yes", "no"))
+
+
+def run(selected=("b", "e"), X=X, y=Y, **options):
+    return spurious_fit_test(X, y, selected, **{"n_draws": 19, "rng": 0, "n_jobs": 1} | options)
+
+
+@pytest.mark.parametrize("statistic", ["score", "lr"])
+@pytest.mark.parametrize("family", RESPONSES)
+def test_planted_columns_beat_chance_and_idle_ones_do_not(family, statistic):
+    options = {"y": RESPONSES[family], "family": family, "statistic": statistic, "n_draws": 9}
+    assert run(**options).pvalue == 0.1
+    extras = {"unpenalized": ["b", "e"], "sample_weight": np.linspace(1, 2, 60), "offset": X["a"] / 10}
+    adjusted = run(["b", "k"], **options | extras)
+    assert adjusted.selected == ("k",) and adjusted.pvalue > 0.1
+
+
+def test_every_form_of_a_selection_agrees():
+    selector = SelectKBest(f_regression, k=2)
+    models = [Lasso(0.7), selector, make_pipeline(selector, KNeighborsRegressor())]
+    forms = [[1, 4], X.columns.isin(["b", "e"]), Lasso(0.7).fit(X.to_numpy(), Y)]
+    for form in forms + [model.fit(X.iloc[:, ::-1], Y) for model in models]:
+        result = run(form)
+        assert set(result.selected) == {"b", "e"} and result.statistic == pytest.approx(run().statistic)
+
+
+def test_copies_and_constants_do_not_count():
+    result = run(["b", "e", "copy", "one"], X.assign(copy=-X["b"], one=1))
+    assert result.size == 2 and np.array_equal(result.draws, run().draws)
+    assert "copy" in repr(result) and "one" in repr(result)
+
+
+def test_an_empty_selection_has_a_pvalue_of_one():
+    for empty in ([], np.zeros(12, bool), Lasso(100).fit(X, Y)):
+        result = run(empty)
+        assert (result.pvalue, result.size) == (1, 0) and "No selected column" in repr(result)
+
+
+@pytest.mark.parametrize("statistic", ["score", "lr"])
+def test_ties_count_against_the_model(statistic):
+    # Wherever the only case goes, one column picks it out.
+    result = run([0], np.eye(12), np.arange(12) == 0, family="binomial", statistic=statistic)
+    assert result.pvalue == 1 and "perfectly" in repr(result)
+
+
+def test_a_stronger_search_is_noted():
+    a, b, c = np.random.default_rng(1).standard_normal((3, 60))
+    hidden = X.assign(u=a + b / 100, v=a - b / 100)  # only their difference is of use
+    assert "flatters" in repr(run(["u", "v"], hidden, b + c / 10, search="forward"))
+
+
+def test_a_kept_null_is_reused_and_checked():
+    null = spurious_fit_null(X, 2, 19, rng=0)
+    assert np.array_equal(run(null=null).draws, null.draws[:, 1])
+    assert np.allclose(run(reference="gaussian").draws, null.draws[:, 1])
+    assert np.array_equal(run(null=null, family="lad", statistic="lr").draws, null.unnormalised[:, 1])
+    for options, message in [
+        ({"X": X**2}, "another design"),
+        ({"selected": [0, 1, 2]}, "max_size"),
+        ({"n_draws": 50}, "n_draws"),
+        ({"reference": "permutation"}, "reference"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            run(null=null, **options)
+
+
+@pytest.mark.parametrize("options", [{"family": "lad"}, {}, {"noise": "refitted"}, {"noise": "scaled_lasso"}])
+def test_units_do_not_matter(options):
+    options = options | {"statistic": "lr", "reference": "gaussian"}
+    assert run(X=X * 1e4, y=Y / 1e6 + 1, **options).statistic == pytest.approx(run(**options).statistic, rel=1e-4)
+
+
+def test_workers_do_not_matter():
+    options = {"y": Y > 0, "family": "exponential", "statistic": "lr", "n_draws": 4}
+    assert np.array_equal(run(**options).draws, run(n_jobs=2, **options).draws)
+    assert all(pickle.loads(pickle.dumps(loss)) is loss for loss in OTHER_LOSSES.values())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"selected": ["zebra"]}, "zebra"),
+        ({"selected": Lasso()}, "fitted"),
+        ({"selected": KNeighborsRegressor().fit(X, Y)}, "does not say"),
+        ({"selected": make_pipeline(PCA(3), Lasso()).fit(X, Y)}, "PCA"),
+        ({"selected": Lasso().fit(X.to_numpy()[:, :5], Y)}, "5 columns"),
+        ({"selected": range(12), "X": X[:11], "y": Y[:11]}, "any response perfectly"),
+        ({"y": X["a"] > 0, "family": "binomial", "unpenalized": "a"}, "fit y perfectly"),
+        ({"y": X["a"], "family": "lad", "unpenalized": "a"}, "fit y perfectly"),
+        ({"noise": "refitted"}, "noise is only"),
+        ({"statistic": "wald"}, "statistic"),
+        ({"family": "hinge"}, "two classes"),
+        ({"family": HUBER, "statistic": "lr", "reference": "gaussian"}, "no Gaussian reference"),
+    ],
+)
+def test_bad_input_is_explained(options, message):
+    with pytest.raises(ValueError, match=message):
+        run(**options)
+
+
+@pytest.mark.parametrize("family", OTHER_LOSSES)
+def test_other_methods_refuse_the_other_losses(family):
+    with pytest.raises(ValueError, match=f"{family}.*spurious_fit_test"):
+        hd.debiased_lasso(X, Y > 0, family)
