@@ -17,10 +17,9 @@ LAYERS_BELOW = {
     "solvers": {"core"},
     "nulls": {"solvers", "core"},
     "targets": {"nulls", "solvers", "core"},
-    "methods": {"targets", "nulls", "solvers", "core"},
+    "methods": {"targets", "nulls", "solvers", "core", "datasets", "simulation"},
     "datasets": {"core"},
     "simulation": {"core"},
-    "plots": {"core"},
 }
 
 
@@ -62,7 +61,7 @@ def test_imports_point_one_way(module):
         ("hdinfer/core/design.py", "import hdinfer"),
         ("hdinfer/nulls/__init__.py", "from .. import targets"),
         ("hdinfer/solvers/lasso.py", "def f():\n    import pandas as pd"),
-        ("hdinfer/plots.py", "from hdinfer.methods import debiased"),
+        ("hdinfer/simulation.py", "from hdinfer.methods import debiased"),
     ],
 )
 def test_a_wrong_import_is_found(module, source):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Array, check_flag, listing, warn
-from .design import Design, Standardised, standardised
+from .design import Design, Standardised, remembered, standardised
 from .families import BINOMIAL, EXPONENTIAL, GAUSSIAN, HINGE, LAD, POISSON, Family, Loss, read_family
 from .regression import Regression, column_norms, project_out, span
 from .tables import Table
@@ -107,7 +107,7 @@ def prepare(
     sample_weight: Any = None,
     other_losses: bool = False,
 ) -> Problem:
-    """Check a method's data arguments. Warns once if constant or repeated columns leave the model."""
+    """Check a method's data arguments. Warns, once for a design, if constant or repeated columns leave the model."""
     loss, design = read_family(family, other_losses), Design(X)
     model = standardised(design, check_flag("intercept", intercept))
     response, event = _read_response(y, model.table, loss)
@@ -126,7 +126,7 @@ def prepare(
         if column_norms(project_out(span(data.X[:, data.free]), target)) <= 1e-14 * np.linalg.norm(data.y):
             raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
     if dropped := model.dropped():
-        warn(dropped)
+        remembered(design, "warned", dropped, lambda: warn(dropped))
     return Problem(design, model, data, event)
 
 

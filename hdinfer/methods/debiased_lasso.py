@@ -8,23 +8,29 @@ __all__ = ['DebiasedFit', 'debiased_lasso']
 # %% ../../nbs/methods/debiased_lasso.ipynb #247e3133
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_count, check_flag, check_number, check_option, warn
+from ..core.entry import entry_point
 from ..core.multiplicity import adjust_pvalues, step_down_max
-from ..core.parallel import check_workers, resolve_seed, single_blas_thread
+from ..core.parallel import check_workers, resolve_seed
+from ..core.plots import plot_intervals, plot_manhattan
 from ..core.problem import Problem, prepare, require_family
 from ..core.results import Report, TestResult, number
 from .box import Box, box_test
 from .doubts import doubts
 from .estimates import NODEWISE_FACTOR, Debiaser, checked_pilot
+from .groups import Groups, find_groups
 from .intervals import Interval, interval
+from .planting import Planter, coefficient_trial
+from .verdict import Calibration, few_draws, measure
 from ..nulls.base import Null, claim_notes, place
 from ..solvers.lasso import quantile_level
+from ..solvers.pilot import sparse_pilot
 from ..targets.quantities import Target
 
 # %% ../../nbs/methods/debiased_lasso.ipynb #b52a7cde
@@ -34,6 +40,7 @@ class DebiasedFit(Report):
 
     _box: Box
     _shown: Array  # the table's columns that the summary lists
+    _options: dict[str, Any]  # the arguments that repeat this fit on another response
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
 
@@ -76,7 +83,12 @@ class DebiasedFit(Report):
             adjusted[known] = step_down_max(
                 joint.center / joint.se, joint.studentised(), draws, seed, df=joint.df, n_jobs=n_jobs
             )
-        return adjusted
+        return np.maximum(adjusted, self._box.joint.pvalues(self._box.joint.center / self._box.joint.se))
+
+    def _findings(self, alpha: float) -> tuple[Array, Array, Array]:
+        joint = self._box.joint
+        reach = joint.quantile(alpha) * joint.se
+        return joint.center - reach, joint.center + reach, self._step_down <= alpha
 
     def summary(self, alpha: float = 0.05, adjust: str | None = "max") -> pd.DataFrame:
         """A table with a row for each column: which coefficients are real?
@@ -102,7 +114,7 @@ class DebiasedFit(Report):
         estimate, se = joint.center, joint.se
         adjusted = pvalue = joint.pvalues(joint.center / joint.se)
         if adjust is not None:
-            adjusted = np.maximum(self._step_down, pvalue) if adjust == "max" else adjust_pvalues(pvalue, adjust)
+            adjusted = self._step_down if adjust == "max" else adjust_pvalues(pvalue, adjust)
         reach = joint.quantile(alpha) * se
         values = np.full((len(model.first_copy), 6), np.nan)
         values[model.kept[kept]] = np.column_stack([estimate, se, estimate - reach, estimate + reach, pvalue, adjusted])
@@ -114,7 +126,7 @@ class DebiasedFit(Report):
         names = ["estimate", "se", "lower", "upper", "pvalue", "pvalue_adjusted"]
         return pd.DataFrame(values, model.table.labels.copy(), names).assign(note=notes).iloc[self._shown]
 
-    @single_blas_thread()
+    @entry_point
     def test(self, null: Null, simultaneous: bool = False) -> TestResult:
         """Test any claim about the coefficients, by how many standard errors they lie from the nearest point of it.
 
@@ -145,7 +157,7 @@ class DebiasedFit(Report):
             **verdict._asdict(),
         )
 
-    @single_blas_thread()
+    @entry_point
     def interval(self, target: Target, alpha: float = 0.05) -> Interval:
         """A confidence interval, at level `1 - alpha`, for a quantity computed from the coefficients.
 
@@ -161,6 +173,82 @@ class DebiasedFit(Report):
         """
         alpha = check_number("alpha", alpha, high=1)
         return interval(self._box, target, alpha, self.notes, self.settings)
+
+    @entry_point
+    def groups(self, alpha: float = 0.05) -> Groups:
+        """The smallest groups of correlated columns that hold a signal, with family-wise error at most `alpha`.
+
+        Use it when columns are so alike that no single one is significant.
+
+        Examples
+        --------
+        >>> table = hd.debiased_lasso(*hd.datasets.permeability(), rng=0).groups().table
+
+        References
+        ----------
+        Meinshausen (2008), Biometrika 95, 265-278.
+        """
+        return find_groups(self._box, self._step_down, check_number("alpha", alpha, high=1), self.notes)
+
+    @entry_point
+    def calibrate(
+        self,
+        replicates: int = 200,
+        alpha: float = 0.05,
+        *,
+        rng: Any = None,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> Calibration:
+        """Measure this fit's error rates on its own design, with signals and noise like those that it found.
+
+        It plants as many signals as the pilot's sparse model has (at least one), of the same sizes, on random
+        columns. `hd.calibrate` lets you choose them. By default the seed is the fit's own.
+
+        Examples
+        --------
+        >>> result = hd.debiased_lasso(*hd.datasets.permeability(), rng=0).calibrate(replicates=20)
+        """
+        problem, pilot, data = self._problem, self._box.debiaser.pilot, self._problem.data
+        pilot = sparse_pilot(data) if pilot.complete else pilot
+        sizes = np.abs(pilot.fit.coef[np.setdiff1d(pilot.core, data.free)])
+        if not len(sizes):  # nothing stood out, so plant the strongest that the fit suggests
+            strongest = np.argmax(np.abs(self._box.joint.center) / self._box.joint.se)
+            sizes = np.abs(self._box.joint.center / problem.model.units[self._box.targets])[[strongest]]
+        gaussian = np.isfinite(pilot.df)
+        if not gaussian and np.any(data.weights != 1):
+            raise ValueError("calibrate takes sample_weight for family='gaussian' only. Refit without the weights.")
+        noise = np.full(len(data.y), self.noise)
+        planter = Planter(
+            problem,
+            require_family(problem, "calibrate"),
+            sizes[: np.count_nonzero(data.factors) - 1],
+            data.y.mean(),
+            noise,
+            None,
+        )
+        run = partial(
+            debiased_lasso, problem.design, n_draws=few_draws(alpha), n_jobs=1, progress=False, **self._options
+        )
+        rng = self._box.seed if rng is None else rng
+        return measure("debiased_lasso", coefficient_trial, planter, run, replicates, alpha, rng, n_jobs, progress)
+
+    def plot(self, ax: Any = None, *, kind: str = "intervals", top: int = 15, alpha: float = 0.05) -> Any:
+        """Draw the fit on `ax` or new Matplotlib axes, and return the axes.
+
+        `kind="intervals"` shows the `top` coefficients by p-value, and `kind="manhattan"` every column's p-value.
+        Filled points are significant after adjustment, at level `alpha`.
+        """
+        check_option("kind", kind, ["intervals", "manhattan"])
+        table, names = self.summary(alpha), np.array([self._problem.model.table.name(j) for j in self._shown], object)
+        pvalues, marked = table["pvalue"].to_numpy(), table["pvalue_adjusted"].to_numpy() <= alpha
+        if kind == "manhattan":
+            return plot_manhattan(ax, list(names), pvalues, marked)
+        rows = np.argsort(pvalues)[: min(check_count("top", top), len(self._box.targets))]
+        label = f"coefficient, with its {100 * (1 - alpha):g}% interval (filled: significant after adjustment)"
+        return plot_intervals(
+            ax, list(names[rows]), table[["estimate", "lower", "upper"]].to_numpy()[rows], label, marked[rows], 0
+        )
 
     def _title(self) -> str:
         return "Debiased lasso" + " (enough rows for the classical fit)" * self._box.debiaser.pilot.complete
@@ -184,7 +272,7 @@ def _columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
 
-@single_blas_thread()
+@entry_point
 def debiased_lasso(
     X: Any,
     y: Any,
@@ -274,4 +362,16 @@ def debiased_lasso(
     box = Box.of(debiaser, targets, settings["n_draws"], settings["seed"], progress)
     if concerns := doubts(problem, pilot, robust=robust):
         warn(" ".join(concerns))
-    return DebiasedFit(box, shown, problem.notes() + concerns, settings | {"classical": pilot.complete})
+    labels, data = problem.model.labels, problem.data
+    options = {
+        "family": data.loss.name,
+        "columns": None if columns is None else labels(targets),
+        "intercept": intercept,
+        "unpenalized": None if unpenalized is None else labels(data.free[int(intercept) :]),
+        "offset": None if offset is None else data.offset,
+        "sample_weight": None if sample_weight is None else data.weights,
+        "robust": robust,
+        "penalty_factor": penalty_factor,
+        "nodewise_factor": nodewise_factor,
+    }
+    return DebiasedFit(box, shown, options, problem.notes() + concerns, settings | {"classical": pilot.complete})

@@ -7,12 +7,14 @@ __all__ = ['doubts']
 
 # %% ../../nbs/methods/doubts.ipynb #79781623
 import numpy as np
+from scipy import special
 
 from ..core.checks import listing
 from ..core.families import GAUSSIAN, POISSON
 from ..core.problem import Problem
-from ..solvers.pilot import Pilot
-from ..solvers.refit import independent_columns, refit
+from ..core.regression import independent_columns
+from ..solvers.pilot import Pilot, information
+from ..solvers.refit import refit
 
 # %% ../../nbs/methods/doubts.ipynb #d240b4d8
 def _separation(problem: Problem, pilot: Pilot) -> str:
@@ -59,10 +61,57 @@ def _dependence(problem: Problem, pilot: Pilot) -> str:
         "coefficients involved are defined only by taking the sparsest model. Leave those columns out."
     )
 
+# %% ../../nbs/methods/doubts.ipynb #09eb1453
+def _crowding(problem: Problem, pilot: Pilot) -> str:
+    rows, selected = information(problem.data), np.count_nonzero(pilot.lasso[problem.data.factors > 0])
+    if pilot.complete or selected <= max(rows / 4, 3):
+        return ""
+    return (
+        f"The lasso selects {selected} columns, which is many for {rows:.0f} rows or events. The model may not be "
+        "sparse enough for the intervals to cover. Check with fit.calibrate()."
+    )
+
+
+def _few_events(problem: Problem, pilot: Pilot) -> str:
+    events = information(problem.data)
+    if problem.data.loss is GAUSSIAN or events >= (10 if pilot.complete else 30):
+        return ""
+    return f"There are only {events:.0f} events, too few for the normal approximation. Check with fit.calibrate()."
+
+# %% ../../nbs/methods/doubts.ipynb #8812c0f6
+def _twins(problem: Problem, pilot: Pilot) -> str:
+    X, names = problem.data.X, problem.model.names
+    chosen = np.union1d(pilot.core, np.flatnonzero(pilot.lasso))[int(problem.model.intercept) :]
+    likeness = np.abs(X[:, chosen].T @ X) / len(X)
+    likeness[np.arange(len(chosen)), chosen] = 0
+    if not likeness.size or likeness.max() < 0.98:
+        return ""
+    member, twin = np.unravel_index(likeness.argmax(), likeness.shape)
+    return (
+        f"Some selected columns have near duplicates, such as {' and '.join(names(np.array([chosen[member], twin])))} "
+        f"(correlation {likeness.max():.3f}). It is hard to tell which one acts; fit.groups() tests them together."
+    )
+
+
+def _unequal_variance(problem: Problem, pilot: Pilot) -> str:
+    if problem.data.loss is not GAUSSIAN:
+        return ""
+    X, n = problem.data.X, len(problem.data.y)
+    spread = np.argsort(np.argsort(np.abs(pilot.fit.scores) / np.sqrt(problem.data.weights))) - (n - 1) / 2
+    sizes = np.abs(X)
+    statistics = np.abs([spread @ X, spread @ sizes / np.sqrt(np.maximum(1 - sizes.mean(axis=0) ** 2, 1e-3))]).max(
+        axis=0
+    )
+    if statistics.max() < -special.ndtri(0.01 / (4 * X.shape[1])) * np.linalg.norm(spread):
+        return ""
+    name = problem.model.names(np.array([statistics.argmax()]))[0]
+    return f"The noise seems to vary with {name}, so standard errors may be too small. Use robust=True."
+
 # %% ../../nbs/methods/doubts.ipynb #82e0c6b3
 def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False) -> tuple[str, ...]:
     """Every reason to doubt a fit that rests on this pilot. `robust` standard errors allow for overdispersion."""
-    checks = [_separation, _dependence] if robust else [_separation, _dependence, _overdispersion]
+    checks = [_separation, _dependence, _crowding, _few_events, _twins]
+    checks += [] if robust else [_overdispersion, _unequal_variance]
     found = tuple(filter(None, (check(problem, pilot) for check in checks)))
     if found or pilot.fit.converged:
         return found

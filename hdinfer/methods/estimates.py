@@ -6,7 +6,7 @@
 __all__ = ['NODEWISE_FACTOR', 'Joint', 'checked_pilot', 'Debiaser']
 
 # %% ../../nbs/methods/estimates.ipynb #0025ab4b
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -120,6 +120,15 @@ class Debiaser:
         check_memory(8 * n * (3 * width + 2 * len(targets)), "This debiased fit", "Name fewer columns in columns=.")
         residuals = None if self.pilot.complete else self._residuals(targets, progress)
         return self._joint(coefficient_directions(self.pilot, targets, residuals), self.pilot.fit.coef[targets])
+
+    def group(self, members: Array) -> Joint:
+        """The coefficient of the `members`' sign-aligned average, in a model without their other directions."""
+        X, first = self.pilot.working.X.copy(order="F"), members[:1]
+        average = X[:, members] @ np.sign(self.problem.data.X[:, first[0]] @ self.problem.data.X[:, members] + 1e-9)
+        X[:, members], X[:, first[0]] = 0, average / len(members)
+        pilot = replace(self.pilot, working=replace(self.pilot.working, X=X))
+        residuals = nodewise_residuals(X, first, self.level, self.problem.data.free)
+        return self._joint(coefficient_directions(pilot, first, residuals), np.zeros(1))
 
     def combinations(self, functionals: Array, mu: float | None = None, tail_exponent: float | None = None) -> Joint:
         """`functionals @ coef`, for rows that are not zero. The options are the decorrelating program's."""

@@ -17,8 +17,9 @@ import pandas as pd
 from scipy import special
 
 from ..core.checks import Array, check_count, check_number, check_option, listing, warn
+from ..core.entry import entry_point
 from ..core.families import GAUSSIAN
-from ..core.parallel import check_workers, resolve_seed, single_blas_thread
+from ..core.parallel import check_workers, resolve_seed
 from ..core.problem import Problem, check_independent, prepare, require_family
 from ..core.regression import Regression, project_out, span
 from ..core.results import TestResult
@@ -228,7 +229,7 @@ def _selection_doubt(problem: Problem, hypothesis: Hypothesis, pilot: Pilot, ful
     )
 
 
-@single_blas_thread()
+@entry_point
 def partial_penalized_test(
     X: Any,
     y: Any,
@@ -302,7 +303,7 @@ def partial_penalized_test(
     require_family(problem, "partial_penalized_test")
     model, claim = problem.model, place(null, problem.model)
     hypothesis, pilot = read_hypothesis(problem, claim), checked_pilot(problem)
-    initial = cross_validate(problem.data, seed, count=INITIAL_PENALTIES, n_jobs=n_jobs).coef
+    initial = cross_validate(problem.data, seed, count=INITIAL_PENALTIES, n_jobs=n_jobs, progress=progress).coef
     if uncentred := model.intercept and claim.slots[0] == 0:
         initial = np.r_[model.to_user_units(initial)[0], initial[1:]]
     fits, concerns = _checked_fits(

@@ -48,17 +48,25 @@ def _held_out_losses(task: tuple[Array, Array | None], data: Regression, penalti
 
 
 def cross_validate(
-    data: Regression, seed: int, *, folds: int = 10, count: int = 100, patience: int = 15, n_jobs: int | None = None
+    data: Regression,
+    seed: int,
+    *,
+    folds: int = 10,
+    count: int = 100,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> CrossValidation:
     """The lasso path over at most `count` penalties, with each penalty's held-out loss."""
     n, p = data.X.shape
     penalties = penalty_grid(data, count, 0.01 if p > n else 0.001)
     labels = assign_folds(data, min(folds, n), stream(seed, int.from_bytes(b"fold")))
     tasks: list[tuple[Array, Array | None]] = [(labels == fold, None) for fold in range(labels.max() + 1)]
-    losses, stretch = np.empty(0), 25 if data.loss is GAUSSIAN else 8
-    while len(losses) < count and (not len(losses) or len(losses) - losses.argmin() <= patience):
+    losses, stretch = np.empty(0), max(2, count // (4 if data.loss is GAUSSIAN else 12))
+    while len(losses) < count and (not len(losses) or penalties[len(losses)] > penalties[losses.argmin()] / 2):
         shared = (data, penalties[len(losses) : len(losses) + stretch])
-        results = parallel_map(_held_out_losses, tasks, shared=shared, n_jobs=n_jobs, description="Cross-validation")
+        results = parallel_map(
+            _held_out_losses, tasks, shared=shared, n_jobs=n_jobs, progress=progress, description="Cross-validation"
+        )
         losses = np.r_[losses, sum(fold_losses for fold_losses, _ in results)]
         tasks = [(held, last) for (held, _), (_, last) in zip(tasks, results, strict=True)]
     penalties = penalties[: len(losses)]

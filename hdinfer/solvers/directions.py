@@ -38,16 +38,13 @@ class Directions(NamedTuple):
 
 def _project(pilot: Pilot, others: Array, residual: Array, column: Array, adjusted: Array) -> tuple[Array, float]:
     """One direction, clear of the columns `adjusted` of `others`, and its shift."""
-
-    def clear_of(columns: Array) -> Array:
-        projected = project_out(span(others[:, columns]), residual[:, None])
-        return _normalised(projected, residual[:, None], column[:, None])[:, 0]
-
-    direction = clear_of(adjusted)
-    if pilot.data.loss is not GAUSSIAN or not direction.any():
-        return direction, 0.0
-    lean = clear_of(np.intersect1d(adjusted, np.r_[pilot.core, pilot.rivals]))
-    return direction, float((lean - direction) @ pilot.working.y) if lean.any() else 0.0
+    firm = {*pilot.core.tolist(), *pilot.rivals.tolist()}
+    projected = np.empty((len(column), 2), order="F")
+    for side, columns in enumerate([adjusted, [k for k in adjusted.tolist() if k in firm]]):
+        projected[:, side] = project_out(span(others[:, columns]), residual)
+    direction, lean = _normalised(projected, residual[:, None], column[:, None]).T
+    shifts = pilot.data.loss is GAUSSIAN and direction.any() and lean.any()
+    return direction, float((lean - direction) @ pilot.working.y) if shifts else 0.0
 
 
 def coefficient_directions(pilot: Pilot, targets: Array, residuals: Array | None) -> Directions:
@@ -60,7 +57,8 @@ def coefficient_directions(pilot: Pilot, targets: Array, residuals: Array | None
     columns = X[:, targets[0] : targets[-1] + 1] if contiguous else X[:, targets]
     weights = _normalised(project_out(span(X[:, suspects]), residuals), residuals, columns)
     for slot in np.flatnonzero(np.isin(targets, suspects)):
-        adjusted = np.setdiff1d(pilot.adjustment(targets[[slot]]), targets[slot])
+        adjusted = pilot.adjustment(targets[[slot]]) if targets[slot] in pilot.secure else suspects
+        adjusted = adjusted[adjusted != targets[slot]]
         weights[:, slot], shifts[slot] = _project(pilot, X, residuals[:, slot], columns[:, slot], adjusted)
     return Directions(weights, shifts)
 

@@ -83,7 +83,7 @@ def tuned(
     penalty = float(np.max(np.abs(np.r_[initial[penalised], gradient[penalised]]), initial=1e-3 * unit))
     best, least, fewest = ConcaveFit(coef, penalty, False), math.inf, 0
     while True:
-        size = np.count_nonzero(coef[penalised])
+        size = int(np.count_nonzero(coef[penalised]))
         if not converged or (size and size + len(data.free) > n / 2):
             return best._replace(saturated=best.penalty < penalty / 0.8)
         criterion = n * data.mean_loss(data.predictor(coef)) / dispersion + price * size

@@ -96,11 +96,9 @@ def scaled_lasso(data: Regression, level: float | None = None) -> tuple[Array, f
         path, converged = _least_squares_path(data, np.array([floor]), coef, level * math.sqrt(mean_weight))
         _report(converged)
         return path[0], max(penalty_at(path[0]), floor)
-    if isinstance(data.loss, Family):
-        penalty = level * math.sqrt(np.mean(data.root_curvature(data.predictor(coef)) ** 2))
-        return lasso(data, penalty, coef), penalty
+    modelled = np.mean(data.root_curvature(data.predictor(coef)) ** 2) if isinstance(data.loss, Family) else 0
     for _ in range(10):
-        coef = lasso(data, used := penalty, coef)
-        if (penalty := penalty_at(coef)) > 0.99 * used:
+        coef = lasso(data, used := max(penalty, level * math.sqrt(modelled)), coef)
+        if max(penalty := penalty_at(coef), level * math.sqrt(modelled)) > 0.99 * used:
             break
     return coef, used

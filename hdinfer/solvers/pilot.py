@@ -13,9 +13,9 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.families import BINOMIAL, GAUSSIAN, POISSON
-from ..core.regression import Regression, column_norms, project_out, span
+from ..core.regression import Regression, column_norms, independent_columns, project_out, span
 from .lasso import lasso, scaled_lasso
-from .refit import Refit, independent_columns, refit
+from .refit import Refit, refit
 from .stepwise import price_moves, stepwise
 
 # %% ../../nbs/solvers/pilot.ipynb #7ac14ff0

@@ -10,9 +10,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..core.checks import Array
+from ..core.compiled import compiled
 from ..core.regression import column_norms, project_out, span
 
 # %% ../../nbs/solvers/stepwise.ipynb #1549f89b
@@ -25,22 +25,32 @@ class Moves(NamedTuple):
     swap: Array  # members x columns
 
 
+@compiled
+def _price(inside: Array, freed: Array, regained: Array, scores: Array, lengths: Array, now: float, add: Array) -> None:
+    """Fill `add`, and overwrite `regained` with the swaps. `freed` is what each member's removal costs, as a root."""
+    for j in range(len(lengths)):
+        add[j] = lengths[j]
+    for i in range(len(inside)):
+        for j in range(len(lengths)):
+            add[j] -= inside[i, j] ** 2
+    for i in range(len(inside)):
+        for j in range(len(lengths)):
+            outside, score = add[j] + regained[i, j] ** 2, scores[j] + freed[i] * regained[i, j]
+            regained[i, j] = now + freed[i] ** 2 - (score**2 / outside if outside > 1e-8 * lengths[j] else 0.0)
+    for j in range(len(lengths)):
+        add[j] = now - (scores[j] ** 2 / add[j] if add[j] > 1e-8 * lengths[j] else 0.0)
+
+
 def price_moves(X: Array, y: Array, subset: list[int], lengths: Array) -> Moves:
     """All moves from a linearly independent `subset`. `lengths` holds the columns' sums of squares."""
-    basis, triangle = np.linalg.qr(X[:, subset])
-    freed = linalg.solve_triangular(triangle, np.eye(len(subset)), check_finite=False)
-    freed /= column_norms(freed.T)[:, None]
+    basis = span(X[:, subset], tolerance=0)
     inside, fitted = basis.T @ X, y @ basis
-    residual = y - basis @ fitted
-    now, scores, outside = residual @ residual, residual @ X, lengths - column_norms(inside) ** 2
-
-    def gain(scores: Array, outside: Array) -> Array:
-        return np.divide(scores**2, outside, out=np.zeros(scores.shape), where=outside > 1e-8 * lengths)
-
-    lost, regained = (freed @ fitted)[:, None], freed @ inside
-    swap = now + lost**2 - gain(scores + lost * regained, outside + regained**2)
+    directions = np.linalg.inv(inside[:, subset])
+    directions /= column_norms(directions.T)[:, None]
+    residual, freed, swap, add = y - basis @ fitted, directions @ fitted, directions @ inside, np.empty(len(lengths))
+    _price(inside, freed, swap, residual @ X, lengths, now := float(residual @ residual), add)
     swap[:, subset] = math.inf
-    return Moves(now, now - gain(scores, outside), now + lost[:, 0] ** 2, swap)
+    return Moves(now, add, now + freed**2, swap)
 
 # %% ../../nbs/solvers/stepwise.ipynb #1faa3986
 class Subset(NamedTuple):
@@ -60,7 +70,7 @@ def stepwise(
     def criterion(rss: float, size: int) -> float:
         if noise is not None:
             return rss / noise**2 + price * size
-        return math.log(max(rss, exact)) + price * float(np.sum(1 / (n - 1.0 - np.arange(size))))
+        return math.log(max(rss, exact)) + price * sum(1 / (n - 1 - i) for i in range(size))
 
     seen = set()  # rounding could otherwise send the search in a circle
     while True:
