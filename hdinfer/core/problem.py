@@ -105,10 +105,9 @@ def prepare(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
-    other_losses: bool = False,
 ) -> Problem:
     """Check a method's data arguments. Warns, once for a design, if constant or repeated columns leave the model."""
-    loss, design = read_family(family, other_losses), Design(X)
+    loss, design = read_family(family), Design(X)
     model = standardised(design, check_flag("intercept", intercept))
     response, event = _read_response(y, model.table, loss)
     arrays = {"factors": _penalty_factors(model, unpenalized)}
