@@ -22,6 +22,12 @@ _SPANNED = 1e-5  # a squared length outside the subset that single precision can
 
 
 @compiled
+def _subtract(target: Array, weight: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] -= weight * source[i]
+
+
+@compiled
 def _extend(basis: Array, size: int, column: Array) -> bool:
     """Write to `basis[size]` the direction that `column` adds to the rows before it, if there is one."""
     new = basis[size]
@@ -29,9 +35,7 @@ def _extend(basis: Array, size: int, column: Array) -> bool:
         new[i] = column[i]
     for _ in range(2):
         for row in range(size):
-            overlap = row_dot(basis, row, new)
-            for i in range(len(new)):
-                new[i] -= overlap * basis[row, i]
+            _subtract(new, row_dot(basis, row, new), basis[row])
         squared = row_dot(basis, size, new)
         if squared > 0.1:  # little cancelled, so one pass was accurate
             break
@@ -113,25 +117,22 @@ def _best_trades(B: Array, scores: Array, chosen: Array, fitted: Array, sizes: A
 # %% ../../nbs/solvers/best_subset.ipynb #cceef7a0
 @compiled
 def _pivot(table: Array, scores: Array, outside: Array, row: Array, column: Array, factor: float) -> None:
-    for j in range(len(scores)):
-        scores[j] -= factor * row[j] * row[len(scores) - 1]
+    _subtract(scores, factor * row[len(scores) - 1], row)
+    for j in range(len(outside)):
         outside[j] -= factor * row[j] * row[j]
     for i in range(len(table)):
-        weight = factor * column[i]
-        for j in range(len(row)):
-            table[i, j] -= weight * row[j]
+        if column[i] != 0:
+            _subtract(table[i], factor * column[i], row)
 
 
 @compiled
 def _add(pool: Array, table: Array, scores: Array, outside: Array, members: Array, slot: int, new: int) -> None:
     m, row, column = len(pool), np.zeros(table.shape[1]), table[:, new].copy()
-    for j in range(m):
-        row[j] = row_dot(pool, j, pool[new])
-    overlaps = row.copy()
+    overlaps, products = np.dot(pool, pool[new]), row[:m]
+    _subtract(products, -1.0, overlaps)
     for i in range(len(members)):
         if members[i] >= 0:
-            for j in range(m):
-                row[j] -= overlaps[members[i]] * table[i, j]
+            _subtract(products, overlaps[members[i]], table[i])
     members[slot], column[slot] = new, -1
     for i in range(len(members)):
         row[m + i] = -column[i]
@@ -139,12 +140,28 @@ def _add(pool: Array, table: Array, scores: Array, outside: Array, members: Arra
 
 
 @compiled
+def _best_swap(table: Array, scores: Array, outside: Array) -> tuple[int, int]:
+    """The slot and the column of the best swap, or -1 if none helps."""
+    m, slot, new, most = len(scores), -1, -1, 1e-10
+    for i in range(len(table)):
+        B, inverse = table[i], 1 / table[i, m + i]
+        pull, lost, better = B[m - 1] * inverse, B[m - 1] ** 2 * inverse, 0
+        for j in range(m - 1):  # a pass with no branch is fast, and rules out most members
+            better += (scores[j] + pull * B[j]) ** 2 > (most + lost) * max(outside[j] + inverse * B[j] ** 2, _SPANNED)
+        for j in range(m - 1 if better else 0):
+            score, length = scores[j] + pull * B[j], outside[j] + inverse * B[j] ** 2
+            if score**2 > (most + lost) * length and length > _SPANNED:
+                slot, new, most = i, j, score**2 / length - lost
+    return slot, new
+
+
+@compiled
 def _climb(pool: Array, start: Array, size: int) -> tuple[Array, float]:
     """Complete `start` greedily, then swap while it helps. Returns the members and the residual sum of squares."""
     m, members = len(pool), np.full(size, -1)
-    table, scores, outside = np.zeros((size, m + size)), np.zeros(m), np.zeros(m)
+    table, scores, outside = np.zeros((size, m + size)), np.dot(pool, pool[m - 1]), np.zeros(m)
     for j in range(m):
-        scores[j], outside[j] = row_dot(pool, j, pool[m - 1]), row_dot(pool, j, pool[j])
+        outside[j] = row_dot(pool, j, pool[j])
     for slot in range(size):
         new, most = (start[slot], np.inf) if slot < len(start) else (-1, -1.0)
         for j in range(m - 1):
@@ -154,14 +171,7 @@ def _climb(pool: Array, start: Array, size: int) -> tuple[Array, float]:
             return members, np.inf
         _add(pool, table, scores, outside, members, slot, new)
     for _ in range(20 * size):  # rounding could otherwise send the search in a circle
-        slot, new, most = -1, -1, 1e-10
-        for i in range(size):
-            inverse = 1 / table[i, m + i]
-            pull, lost = table[i, m - 1] * inverse, table[i, m - 1] ** 2 * inverse
-            for j in range(m - 1):
-                score, length = scores[j] + pull * table[i, j], outside[j] + inverse * table[i, j] ** 2
-                if score**2 > (most + lost) * length and length > _SPANNED:
-                    slot, new, most = i, j, score**2 / length - lost
+        slot, new = _best_swap(table, scores, outside)
         if slot < 0:
             break
         _pivot(table, scores, outside, table[slot].copy(), -table[:, m + slot].copy(), -1 / table[slot, m + slot])
