@@ -77,7 +77,7 @@ def test_the_guarded_lasso_reports_labels_and_user_units():
 
 def test_a_kept_null_gives_the_multiplier_frontier():
     null = spurious_fit_null(X, 45, 40, search="forward", rng=0)
-    fresh = guarded_lasso(X, Y, reference="multiplier", search="forward", n_draws=40, rng=0)
+    fresh = guarded_lasso(X, Y, reference="gaussian", search="forward", n_draws=40, rng=0)
     pd.testing.assert_frame_equal(guarded_lasso(X, Y, null=null, rng=0).path, fresh.path)
     with pytest.warns(InferenceWarning, match="max_size"):
         guarded_lasso(X, Y, null=spurious_fit_null(X, 2, 40, rng=0), rng=0)

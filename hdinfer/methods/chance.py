@@ -18,8 +18,9 @@ import pandas as pd
 
 from ..core.checks import Array, check_count, check_number, check_option
 from ..core.design import Design
+from ..core.entry import entry_point
 from ..core.families import BINOMIAL, POISSON
-from ..core.parallel import check_workers, parallel_map, resolve_seed, single_blas_thread, stream
+from ..core.parallel import check_workers, parallel_map, resolve_seed, stream
 from ..core.plots import BLUE, GREY, axes
 from ..core.problem import Problem, prepare
 from ..core.regression import Regression, column_norms, project_out, span
@@ -72,7 +73,7 @@ def r_squared(explained: Array, totals: Array) -> Array:
     return explained / np.where(totals > 0, totals, 1)[:, None]
 
 # %% ../../nbs/methods/chance.ipynb #14998d4f
-REFERENCES = ("permutation", "multiplier")
+REFERENCES = ("permutation", "gaussian")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +145,7 @@ class Chance:
     def scheme(self, reference: str) -> str:
         """The name of the method that draws responses for a `reference=` argument."""
         check_option("reference", reference, REFERENCES)
-        if reference == "multiplier":
+        if reference == "gaussian":
             return "multipliers"
         alike = np.ptp(self.eta) <= 1e-12 and np.ptp(self.data.weights) == 0
         return "simulations" if self.data.loss in (BINOMIAL, POISSON) and not alike else "permutations"
@@ -235,7 +236,7 @@ def check_null(null: Any, chance: Chance, size: int) -> SpuriousFitNull:
     return null
 
 # %% ../../nbs/methods/chance.ipynb #9596cb78
-@single_blas_thread()
+@entry_point
 def spurious_fit_null(
     X: Any,
     max_size: int,

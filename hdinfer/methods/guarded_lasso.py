@@ -15,8 +15,9 @@ import pandas as pd
 
 from ..core.bootstrap import critical_value
 from ..core.checks import Array, check_count, check_number, check_option, listing, warn
+from ..core.entry import entry_point
 from ..core.families import GAUSSIAN
-from ..core.parallel import check_workers, resolve_seed, single_blas_thread
+from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import BLUE, GREY, ORANGE, axes
 from ..core.problem import prepare, require_family
 from ..core.results import Report
@@ -73,7 +74,7 @@ def _frontier_settings(null: SpuriousFitNull | None, reference: Any, search: Any
     if null is None:
         settings = {"reference": "permutation", "search": "swaps", "n_draws": 2000} | given
     else:
-        settings = {"reference": "multiplier", "search": null.settings["search"], "n_draws": len(null.draws)}
+        settings = {"reference": "gaussian", "search": null.settings["search"], "n_draws": len(null.draws)}
         if clashes := [name for name in given if given[name] != settings[name]]:
             raise ValueError(f"null already fixes {listing(clashes)}. Give one or the other.")
     check_option("reference", settings["reference"], REFERENCES)
@@ -148,7 +149,7 @@ def _verdict(path: pd.DataFrame, step: int | None, cut_short: bool) -> tuple[str
     return ("The cross-validated model beats chance, so the path stops there.",) * bool(step == path.index[-1])
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #9c69810b
-@single_blas_thread()
+@entry_point
 def guarded_lasso(
     X: Any,
     y: Any,
@@ -185,7 +186,7 @@ def guarded_lasso(
         "path" stops before the path first falls back below the frontier, or else at the cross-validated model.
         "cv" takes the best cross-validated model among those that beat chance.
     reference
-        "permutation" (the default) or the paper's Gaussian "multiplier". Binomial and Poisson rows that differ in
+        "permutation" (the default) or the paper's "gaussian" multipliers. Binomial and Poisson rows that differ in
         covariates, offset or weight are simulated from the baseline fit in place of being permuted.
     null
         A result of `spurious_fit_null` on this design, whose multiplier draws are then reused.
