@@ -30,14 +30,28 @@ class _Announcer(event.Listener):
 
 event.register("numba:compile", _Announcer())
 
+# %% ../../nbs/core/compiled.ipynb #2d7a5696
+_stamps: dict[str, Any] = {}  # for each module that holds compiled functions
+
+
+def _stamp(function: Callable[..., Any], own_stamp: Any) -> Any:
+    values = function.__globals__.values()
+    homes = {str(getattr(value, "__module__", getattr(value, "__name__", ""))) for value in values}
+    imported = sorted((homes & _stamps.keys()) - {function.__module__})
+    _stamps[function.__module__] = (own_stamp, *(_stamps[name] for name in imported))
+    return _stamps[function.__module__]
+
 # %% ../../nbs/core/compiled.ipynb #85b9da74
 def compiled(function: Callable[..., Any]) -> Any:
     """`function` as machine code that releases the interpreter lock."""
     options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write the cache
+        kernel: Any = numba.njit(cache=True, **options)(function)
+        index = kernel._cache._cache_file  # numba has no public way to widen the stamp
+        index._source_stamp = _stamp(function, index._source_stamp)
+    except (RuntimeError, AttributeError):  # nowhere to write the cache, or no way to keep it fresh
         return numba.njit(**options)(function)
+    return kernel
 
 
 @compiled

@@ -7,14 +7,16 @@ __all__ = ['single_blas_thread', 'check_workers', 'parallel_imap', 'parallel_map
 
 # %% ../../nbs/core/parallel.ipynb #d1409a98
 import numbers
+import operator
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from itertools import repeat
 from typing import Any
 
@@ -23,7 +25,6 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found and limited too)
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from .checks import check_count, check_flag
 
@@ -95,11 +96,39 @@ def _choose_workers(n_jobs: int | None, n_tasks: int, processes: bool) -> tuple[
         n_jobs = configured or n_jobs or backend.default_n_jobs
     return backend, backend.effective_n_jobs(n_jobs)
 
-# %% ../../nbs/core/parallel.ipynb #dd59318f
+# %% ../../nbs/core/parallel.ipynb #e4f25ebd
+def _run_shared(function: Callable[..., Any], shared: tuple[Any, ...], task: Any) -> Any:
+    return _run_task(function, task, *shared)
+
+
+def _cluster_results(
+    function: Callable[..., Any], tasks: list[Any], shared: tuple[Any, ...], backend: Any
+) -> Generator[Any, None, None]:
+    import cloudpickle
+    import dask
+
+    client, options = backend.client, {**backend.submit_kwargs, "pure": False}
+    # Protocol 5 keeps arrays writable or read-only as they were, so the kernels see the types they were compiled for.
+    parcel = cloudpickle.dumps(partial(_run_shared, function, shared), protocol=5)
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": sys.maxsize}):
+        job = client.submit(pickle.loads, parcel, **options)
+    del parcel
+    waiting = client.map(operator.call, [job] * len(tasks), tasks, **options)[::-1]
+    try:
+        with backend.retrieval_context():  # a caller that is itself on a worker gives up its place
+            while waiting:
+                yield waiting[-1].result()
+                waiting.pop()
+    finally:
+        client.cancel([*waiting, job])
+
+# %% ../../nbs/core/parallel.ipynb #160599ba
 def _results(
     function: Callable[..., Any], tasks: list[Any], shared: tuple[Any, ...], backend: Any, workers: int
 ) -> Generator[Any, None, None]:
-    if workers == 1:
+    if type(backend).__name__ == "DaskDistributedBackend":  # by name, since importing the class loads Dask
+        yield from _cluster_results(function, tasks, shared, backend)
+    elif workers == 1:
         for task in tasks:
             yield _run_task(function, task, *shared)
     elif type(backend) is ThreadingBackend:
@@ -113,7 +142,7 @@ def _results(
                 pool.shutdown(cancel_futures=True)
     else:
         form = "generator" if backend.supports_return_generator else "list"
-        run = joblib.Parallel(workers, backend=backend, return_as=form)
+        run = joblib.Parallel(workers, backend=backend, return_as=form, mmap_mode="c")
         yield from run(joblib.delayed(_run_task)(function, task, *shared) for task in tasks)
 
 # %% ../../nbs/core/parallel.ipynb #fefcbdb8
@@ -143,6 +172,8 @@ def parallel_imap(
         if delay is None:
             yield from results
             return
+        from tqdm import tqdm
+
         with tqdm(total=len(tasks), desc=description, delay=delay, leave=False, disable=False) as bar:
             for result in results:
                 bar.update()
