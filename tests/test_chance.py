@@ -11,6 +11,7 @@ from hdinfer.core.problem import prepare
 from hdinfer.datasets import permeability, toeplitz_design
 from hdinfer.methods.chance import Chance, spurious_fit_null
 from hdinfer.methods.guarded_lasso import guarded_lasso
+from hdinfer.methods.spurious_fit import spurious_fit_test
 from hdinfer.solvers.best_subset import best_columns, best_fits
 from hdinfer.solvers.stepwise import price_moves
 
@@ -87,6 +88,20 @@ def test_a_kept_null_gives_the_multiplier_frontier():
         guarded_lasso(X, Y, null=null, reference="permutation")
 
 
+def test_the_guarded_lasso_doubts_weights_that_are_not_counts():
+    weights = np.linspace(1, 2, 60)
+    with pytest.warns(InferenceWarning, match=r"varies 0\.01\d times.*count trials"):
+        guarded_lasso(X, Y > 0, "binomial", sample_weight=weights / weights.sum(), folds=3, n_draws=19, rng=0)
+
+
+def test_both_methods_share_the_noise_estimate():
+    options = {"noise": "scaled_lasso", "reference": "gaussian", "n_draws": 19, "rng": 0}
+    few = np.c_[np.ones(60), X[:, [3, 70]]]
+    explained = 60 * Y.var() - np.linalg.lstsq(few, Y)[1][0]
+    ratio = spurious_fit_test(X, Y, [3, 70], statistic="lr", **options).statistic
+    assert guarded_lasso(X, Y, folds=3, **options).settings["variance"] == pytest.approx(explained / ratio)
+
+
 def test_unequal_classes_are_no_discovery():
     fit = guarded_lasso(X, np.arange(60) < 12, "binomial", n_draws=40, rng=0)
     assert fit.selected == [] and not fit.coef.any() and "nothing is selected" in repr(fit)
@@ -104,6 +119,7 @@ def test_unequal_classes_are_no_discovery():
         (lambda: guarded_lasso(X, Y, n_draws=5), "too few"),
         (lambda: guarded_lasso(X, Y > 0, "binomial", noise="scaled_lasso"), "gaussian"),
         (lambda: guarded_lasso(X[:, :2], Y, unpenalized=[0, 1]), "nothing to select"),
+        (lambda: guarded_lasso(X, X[:, 0] > 0, "binomial", unpenalized=[0]), "fit y perfectly"),
     ],
 )
 def test_bad_input_is_refused(call, message):

@@ -5,7 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import special
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.linear_model import Lasso
@@ -47,11 +49,38 @@ def test_planted_columns_beat_chance_and_idle_ones_do_not(family, statistic):
 
 def test_every_form_of_a_selection_agrees():
     selector = SelectKBest(f_regression, k=2)
-    models = [Lasso(0.7), selector, make_pipeline(selector, KNeighborsRegressor())]
+    models = [
+        Lasso(0.7),
+        selector,
+        make_pipeline(selector, KNeighborsRegressor()),
+        TransformedTargetRegressor(Lasso(0.7)),
+    ]
     forms = [[1, 4], X.columns.isin(["b", "e"]), Lasso(0.7).fit(X.to_numpy(), Y)]
     for form in forms + [model.fit(X.iloc[:, ::-1], Y) for model in models]:
         result = run(form)
         assert set(result.selected) == {"b", "e"} and result.statistic == pytest.approx(run().statistic)
+
+
+def test_a_guarded_lasso_is_a_selection():
+    fit = hd.guarded_lasso(X, Y, folds=3, n_draws=19, rng=0, n_jobs=1)
+    assert {"b", "e"} <= set(fit.selected) and run(fit).selected == run(fit.selected).selected == tuple(fit.selected)
+    for wrong in (Lasso, spurious_fit_null(X, 1, 19, rng=0)):
+        with pytest.raises(TypeError, match="labels"):
+            run(wrong)
+
+
+def test_overdispersion_is_doubted_where_draws_are_simulated_and_signal_is_not():
+    rng, options = np.random.default_rng(2), {"family": "poisson", "unpenalized": "a"}
+    wild = rng.poisson(np.exp(2 + rng.standard_normal(60)))
+    assert "overdispersed" in " ".join(run(y=wild, **options).notes)
+    assert "overdispersed" not in " ".join(run(y=wild, family="poisson").notes)
+    assert "overdispersed" not in " ".join(run(y=rng.poisson(np.exp(2 + X["b"])), **options).notes)
+
+
+def test_the_plot_names_the_statistic():
+    assert run().plot(Figure().subplots()).get_xlabel() == "score R² of a model of size 2"
+    with pytest.raises(ValueError, match="no fit to draw"):
+        run([]).plot()
 
 
 def test_copies_and_constants_do_not_count():
@@ -117,6 +146,8 @@ def test_workers_do_not_matter():
         ({"selected": range(12), "X": X[:11], "y": Y[:11]}, "any response perfectly"),
         ({"y": X["a"] > 0, "family": "binomial", "unpenalized": "a"}, "fit y perfectly"),
         ({"y": X["a"], "family": "lad", "unpenalized": "a"}, "fit y perfectly"),
+        ({"selected": Lasso(0.7).fit(X, Y), "X": X[["b", "e"]]}, "could have chosen"),
+        ({"y": Y + 100, "family": "lad", "statistic": "lr", "reference": "gaussian", "intercept": False}, "near zero"),
         ({"noise": "refitted"}, "noise is only"),
         ({"statistic": "wald"}, "statistic"),
         ({"family": "hinge"}, "two classes"),

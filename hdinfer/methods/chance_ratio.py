@@ -15,7 +15,7 @@ from ..core.checks import Array
 from ..core.parallel import parallel_map, stream
 from ..core.regression import Regression, column_norms, project_out, span
 from ..solvers.best_subset import best_columns
-from ..solvers.convex_fit import ConvexFit, convex_fit
+from ..solvers.convex_fit import ConvexFit, convex_fit, total_loss
 from ..solvers.lamm import best_convex_subset
 from ..solvers.lasso import scaled_lasso
 
@@ -31,10 +31,10 @@ def _residual_variance(X: Array, y: Array) -> float:
     return float(np.sum(project_out(basis, y) ** 2)) / (len(y) - basis.shape[1])
 
 
-def noise_variance(data: Regression, estimate: str, size: int, seed: int) -> float:
+def noise_variance(data: Regression, estimate: str, size: int = 1, seed: int = 0) -> float:
     """A Gaussian regression's error variance. Refitting selects `size` columns, or as many as the rows allow."""
     if estimate == "scaled_lasso":
-        return float(np.mean(data.scores(data.predictor(scaled_lasso(data)[0])) ** 2 / data.weights))
+        return 2 * total_loss(data, scaled_lasso(data)[0]) / (len(data.y) - span(data.X[:, data.free]).shape[1])
     plain, free = data.linearised(data.offset), data.free
     if estimate == "null":
         return _residual_variance(plain.X[:, free], plain.y)
@@ -49,6 +49,8 @@ def noise_variance(data: Regression, estimate: str, size: int, seed: int) -> flo
 def density_at_zero(residuals: Array) -> float:
     """Epanechnikov's kernel estimate, with the rule-of-thumb bandwidth."""
     bandwidth = 2.34 * residuals.std() * len(residuals) ** -0.2
+    if not (np.abs(residuals) < bandwidth).any():
+        raise ValueError("No residual is near zero, so their density cannot be estimated there. Fit an intercept.")
     return float(np.mean(0.75 * np.maximum(1 - (residuals / bandwidth) ** 2, 0)) / bandwidth)
 
 # %% ../../nbs/methods/chance_ratio.ipynb #a48a444f

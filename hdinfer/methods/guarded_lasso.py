@@ -21,21 +21,12 @@ from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import BLUE, GREY, ORANGE, axes
 from ..core.problem import prepare, require_family
 from ..core.results import Report
-from .chance import REFERENCES, Chance, SpuriousFitNull, chance_draws, check_null, r_squared
-from ..solvers.best_subset import SEARCHES
+from .chance import Chance, SpuriousFitNull, chance_draws, check_null, draw_settings, r_squared
+from .chance_ratio import noise_variance
 from ..solvers.cross_validation import CrossValidation, cross_validate
-from ..solvers.lasso import null_fit, scaled_lasso
+from ..solvers.lasso import null_fit
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #3114414a
-def _variance(chance: Chance, noise: str) -> float:
-    data = chance.data
-    if data.loss is not GAUSSIAN:
-        return 1.0
-    if noise == "null":
-        return float(chance.scores @ chance.scores) / chance.df
-    return 2 * len(data.y) * data.mean_loss(data.predictor(scaled_lasso(data)[0])) / chance.df
-
-
 def _path_table(chance: Chance, validation: CrossValidation, variance: float) -> pd.DataFrame:
     """A row for each stretch of one size, up to the cross-validated model. The index is the step on the path."""
     data = chance.data
@@ -66,21 +57,6 @@ def _chance_fits(
         explained, totals = chance_draws(chance.X, sampler, sizes, n_draws, seed, search=settings["search"], **workers)
         shares = r_squared(explained, totals)
     return chance.df * shares if chance.data.loss is GAUSSIAN else explained
-
-
-def _frontier_settings(null: SpuriousFitNull | None, reference: Any, search: Any, n_draws: Any) -> dict[str, Any]:
-    asked = {"reference": reference, "search": search, "n_draws": n_draws}
-    given = {name: value for name, value in asked.items() if value is not None}
-    if null is None:
-        settings = {"reference": "permutation", "search": "swaps", "n_draws": 2000} | given
-    else:
-        settings = {"reference": "gaussian", "search": null.settings["search"], "n_draws": len(null.draws)}
-        if clashes := [name for name in given if given[name] != settings[name]]:
-            raise ValueError(f"null already fixes {listing(clashes)}. Give one or the other.")
-    check_option("reference", settings["reference"], REFERENCES)
-    check_option("search", settings["search"], SEARCHES)
-    check_count("n_draws", settings["n_draws"])
-    return settings
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #f09c08ce
 def _choose(path: pd.DataFrame, rule: str) -> int | None:
@@ -122,7 +98,11 @@ class GuardedLasso(Report):
         else:
             ax.set_title("Nothing beats chance", size=10)
         ax.set(xlabel="columns in the model", ylabel="2 × log likelihood ratio", ylim=(0, None))
-        ax.locator_params(axis="x", integer=True)
+        if self.path.empty:
+            ax.set(xticks=[], yticks=[])
+            ax.text(0.5, 0.5, "no model to judge", color=GREY, ha="center", transform=ax.transAxes)
+            return ax
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.legend(frameon=False)
         return ax
 
@@ -138,9 +118,9 @@ class GuardedLasso(Report):
         return None if first is None else self.path.iloc[first : first + 7]
 
 
-def _verdict(path: pd.DataFrame, step: int | None, cut_short: bool) -> tuple[str, ...]:
+def _verdict(path: pd.DataFrame, step: int | None, rule: str, cut_short: bool) -> tuple[str, ...]:
     """Why the path stopped where it did, unless it simply crossed the frontier."""
-    if cut_short and (step is None or step == path.index[-1]):
+    if cut_short and (step is None or rule == "cv" or step == path.index[-1]):
         warn(note := "The path goes on beyond the sizes in null. Raise its max_size to judge the larger models.")
         return (note,)
     if step is None:
@@ -173,8 +153,9 @@ def guarded_lasso(
 ) -> GuardedLasso:
     """A lasso model, no larger than cross-validation's, that fits better than as many columns fit noise.
 
-    It selects nothing if no such model exists. The guard is on the model as a whole, so some selected columns may
-    still be noise; `debiased_lasso` tests them singly. The rows must be independent.
+    It selects nothing if no such model exists. Each fit is judged against the null that `y` is unrelated to every
+    penalized column. The guard is on the model as a whole, so some selected columns may still be noise;
+    `debiased_lasso` tests them singly. The rows must be independent, and alike under the null.
 
     Parameters
     ----------
@@ -198,7 +179,8 @@ def guarded_lasso(
     folds
         The number of cross-validation folds.
     intercept, unpenalized, offset, sample_weight
-        As in `debiased_lasso`. They make up the baseline model.
+        As in `debiased_lasso`. They make up the baseline model. Binomial and Poisson weights count trials or
+        exposure, so their scale matters.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -215,6 +197,7 @@ def guarded_lasso(
     check_option("rule", rule, ["path", "cv"])
     check_option("noise", noise, ["null", "scaled_lasso"])
     alpha, folds, seed = check_number("alpha", alpha, high=1), check_count("folds", folds, 2), resolve_seed(rng)
+    settings: dict[str, Any] = draw_settings(null, reference, search, n_draws) | {"seed": seed}
     problem = prepare(
         X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
@@ -225,10 +208,9 @@ def guarded_lasso(
         raise ValueError("Every column is unpenalized, so there is nothing to select. Name fewer in unpenalized.")
     chance = Chance.of(problem)
     largest = len(data.factors) if null is None else check_null(null, chance, 1).max_size
-    settings = _frontier_settings(null, reference, search, n_draws) | {"seed": seed}
     critical_value(np.zeros(settings["n_draws"]), alpha)  # refuses too few draws before any work is done
 
-    variance = _variance(chance, noise)
+    variance = noise_variance(data, noise) if data.loss is GAUSSIAN else 1.0
     validation = cross_validate(data, seed, folds=folds, n_jobs=n_jobs)
     whole = _path_table(chance, validation, variance)
     path = whole[whole["size"].cummax() <= largest].copy()
@@ -239,6 +221,9 @@ def guarded_lasso(
     path["chosen"] = path.index == step
 
     coef = null_fit(data) if step is None else validation.path[step]
+    trusts_variance = len(path) and chance.scheme(settings["reference"]) != "permutations"
+    if doubts := chance.dispersion_doubts(np.flatnonzero(coef)) if trusts_variance else ():
+        warn(" ".join(doubts))
     constant, slopes = model.to_user_units(coef)
     return GuardedLasso(
         selected=model.labels(np.flatnonzero(coef * data.factors)),
@@ -246,6 +231,6 @@ def guarded_lasso(
         intercept=constant,
         path=path,
         model=problem.describe(),
-        notes=problem.notes() + _verdict(path, step, len(path) < len(whole)),
+        notes=problem.notes() + _verdict(path, step, rule, len(path) < len(whole)) + doubts,
         settings=settings | {"alpha": alpha, "rule": rule, "folds": folds, "noise": noise, "variance": variance},
     )

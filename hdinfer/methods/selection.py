@@ -14,13 +14,15 @@ from scipy import sparse
 from ..core.checks import Array, listing
 from ..core.problem import Problem
 from ..core.regression import independent_columns
+from ..core.results import Report
 from ..core.tables import Table
 
 # %% ../../nbs/methods/selection.ipynb #d3583440
 def _used(model: Any, width: int) -> Array | None:
     """The positions of the inputs that a fitted model uses or passes on; None if it does not say."""
-    if hasattr(model, "best_estimator_"):
-        return _used(model.best_estimator_, width)
+    for inner in ("best_estimator_", "regressor_"):  # a search, or a model of a transformed response
+        if hasattr(model, inner):
+            return _used(getattr(model, inner), width)
     if hasattr(model, "steps"):
         used = np.arange(width)
         for _, step in model.steps:
@@ -54,7 +56,12 @@ def _model_positions(model: Any, table: Table) -> Array:
     if (used := _used(model, width)) is None:
         raise ValueError(f"selected is a {name}, which does not say which columns it uses. Give the labels.")
     if table.named and hasattr(model, "feature_names_in_"):
-        return table.positions(np.asarray(model.feature_names_in_)[used], "selected")
+        names = np.asarray(model.feature_names_in_)
+        try:
+            table.positions(names, "selected")
+        except ValueError as error:
+            raise ValueError(f"X must hold every column that the model could have chosen. {error}") from None
+        return table.positions(names[used], "selected")
     if width != len(table.labels):
         raise ValueError(
             f"selected was fitted to {width:,} columns, but X has {len(table.labels):,}. Give the X it was fitted to."
@@ -72,6 +79,12 @@ def read_selection(problem: Problem, selected: Any) -> Selection:
     model, data = problem.model, problem.data
     if selected is None:
         raise TypeError("selected is None. Give the chosen columns' labels or positions, a mask, or a fitted model.")
+    if isinstance(selected, type):
+        raise TypeError(f"selected is the class {selected.__name__}. Give a fitted model, or the labels.")
+    if isinstance(selected, Report):
+        if not hasattr(selected, "selected"):
+            raise TypeError(f"selected is a {type(selected).__name__}, which selects no columns. Give the labels.")
+        selected = list(selected.selected)
     is_model = any(hasattr(type(selected), method) for method in ("fit", "get_support")) or hasattr(selected, "coef_")
     positions = _model_positions(selected, model.table) if is_model else model.table.positions(selected, "selected")
     varying = positions[model.first_copy[positions] >= 0]

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.bootstrap import simulated_pvalue
-from ..core.checks import Array, check_count, check_number, check_option, listing, warn
+from ..core.checks import Array, check_number, check_option, listing, warn
 from ..core.entry import entry_point
-from ..core.families import BINOMIAL, EXPONENTIAL, GAUSSIAN, HINGE, LAD, POISSON, Family, Loss, read_family
+from ..core.families import BINOMIAL, GAUSSIAN, LAD, POISSON, Family, Loss, read_family
 from ..core.parallel import check_workers, resolve_seed
-from ..core.problem import Problem, prepare
+from ..core.problem import prepare
 from ..core.regression import Regression, span
 from ..core.results import TestResult, number
-from .chance import Chance, SpuriousFitNull, chance_draws, check_null, r_squared
+from .chance import Chance, SpuriousFitNull, chance_draws, check_null, draw_settings, r_squared
 from hdinfer.methods.chance_ratio import (
     NOISE_ESTIMATES,
     density_at_zero,
@@ -28,7 +28,7 @@ from hdinfer.methods.chance_ratio import (
     permuted_ratios,
 )
 from .selection import read_selection
-from ..solvers.best_subset import SEARCHES, best_fits
+from ..solvers.best_subset import best_fits
 from ..solvers.convex_fit import convex_fit
 
 # %% ../../nbs/methods/spurious_fit.ipynb #3d9e3fac
@@ -42,6 +42,16 @@ class SpuriousFitResult(TestResult):
     def size(self) -> int:
         """The number of columns that chance was allowed."""
         return len(self.selected)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the observed fit against the best fits by chance, and return the axes."""
+        if not self.size:
+            raise ValueError("No selected column counts, so there is no fit to draw.")
+        ax = super().plot(ax)
+        measure = "score R²" if self.settings["statistic"] == "score" else "2 × log likelihood ratio"
+        ax.set_xlabel(f"{measure} of a model of size {self.size:,}")
+        ax.set_title(f"Better than chance? p = {number(self.pvalue)}", size=10)
+        return ax
 
     def _facts(self) -> dict[str, str]:
         facts, draws = super()._facts(), np.asarray(self.draws)
@@ -65,17 +75,9 @@ def _plan(
 ) -> _Plan:
     """The options, checked against each other, with their defaults filled in."""
     check_option("statistic", statistic, ["score", "lr"])
-    check_option("reference", reference, ["permutation", "gaussian", None])
-    check_option("search", search, [*SEARCHES, None])
-    if null is not None:
-        if not isinstance(null, SpuriousFitNull):
-            raise TypeError(f"null must be a result of spurious_fit_null, not {type(null).__name__}.")
-        given = {"reference": reference, "search": search, "n_draws": n_draws}
-        reference, search, n_draws = kept = "gaussian", null.settings["search"], len(null.draws)
-        for (name, value), fixed in zip(given.items(), kept, strict=True):
-            if value not in (None, fixed):
-                raise ValueError(f"null was made with {name}={fixed!r}, not {value!r}. Leave out {name} or null.")
-    as_in_paper = statistic == "lr" and reference == "gaussian"
+    slow = statistic == "lr" and reference != "gaussian" and loss is not GAUSSIAN
+    settings = draw_settings(null, reference, search, n_draws, 199 if slow else 2000)
+    as_in_paper = statistic == "lr" and settings["reference"] == "gaussian"
     if as_in_paper and not (isinstance(loss, Family) or loss is LAD):
         raise ValueError(
             f"The likelihood ratio of {loss.name!r} has no Gaussian reference. Use permutations, with no null."
@@ -87,15 +89,9 @@ def _plan(
             noise = check_number("noise", noise)
     elif noise is not None:
         raise ValueError("noise is only for family='gaussian', statistic='lr' and reference='gaussian'. Leave it out.")
-    if n_draws is None:
-        n_draws = 199 if statistic == "lr" and not as_in_paper and loss is not GAUSSIAN else 2000
-    reference, search = reference or "permutation", search or "swaps"
-    return _Plan(statistic, reference, noise, search, check_count("n_draws", n_draws), resolve_seed(rng))
+    return _Plan(statistic=statistic, noise=noise, seed=resolve_seed(rng), **settings)
 
 # %% ../../nbs/methods/spurious_fit.ipynb #efd33fb6
-_UNITLESS = (BINOMIAL, POISSON, HINGE, EXPONENTIAL)
-
-
 class _Comparison(NamedTuple):
     statistic: float
     draws: Array
@@ -104,26 +100,11 @@ class _Comparison(NamedTuple):
     converged: bool = True
 
 
-def _baseline(problem: Problem) -> Chance:
-    data = problem.data
-    fit = convex_fit(data, data.free)
-    # Residuals of a perfect fit are rounding; for classes and counts, the fit stops just short of a zero loss.
-    floor = 1e-14 * np.abs(data.y).max() if data.loss is LAD else 1e-8 * (data.loss in _UNITLESS)
-    if not fit.scores.any() or abs(fit.loss) <= floor * data.weights.sum():
-        raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
-    if isinstance(data.loss, Family):
-        return Chance.of(problem)
-    if not fit.converged:
-        warn("The baseline's fit did not converge, so the p-value may be wrong. Use a smooth loss.")
-    # It is the unweighted scores that are alike from row to row.
-    return Chance.from_scores(data, data.predictor(fit.coef), data.weights, fit.scores / data.weights)
-
-
 def _least_squares_draws(chance: Chance, size: int, plan: _Plan, null: Any, **workers: Any) -> tuple[Array, Array]:
     """The best R² by chance, and the sum of squares behind it."""
     if null is not None:
         return null.draws[:, size - 1], null.unnormalised[:, size - 1]
-    responses = chance.multipliers if plan.reference == "gaussian" else chance.sampler("permutation")
+    responses = chance.sampler(plan.reference)
     fits, totals = chance_draws(chance.X, responses, [size], plan.n_draws, plan.seed, search=plan.search, **workers)
     return r_squared(fits, totals)[:, 0], fits[:, 0]
 
@@ -225,12 +206,13 @@ def spurious_fit_test(
     y
         The response. For "binomial", "hinge" and "exponential", two classes.
     selected
-        Labels, positions, a mask, or a fitted scikit-learn model, selector, pipeline or search. The columns are
-        refitted. Copies count once; constant and unpenalized columns do not count.
+        Labels, positions, a mask, a result of `guarded_lasso`, or a fitted scikit-learn model, selector, pipeline
+        or search. The columns are refitted. Copies count once; constant and unpenalized columns do not count.
     family
         "gaussian", "binomial", "poisson", "lad" (least absolute deviation), "hinge", "exponential", or a `Loss`.
     statistic
-        "score" is the R² of the baseline's scores on the selected columns; "lr" is twice the fall in the loss.
+        "score" is the R² of the baseline's scores on the selected columns; "lr" is twice the fall in the loss,
+        over the variance for "gaussian".
     reference
         "permutation" (the default), or "gaussian" for multipliers. For binomial or Poisson rows that differ under
         the baseline, simulated scores replace permuted ones.
@@ -246,7 +228,8 @@ def spurious_fit_test(
     intercept, unpenalized, offset
         What the baseline holds, as in `debiased_lasso`.
     sample_weight
-        Weights on the rows' losses. They must not depend on `y`.
+        Weights on the rows' losses. They must not depend on `y`. For "binomial" and "poisson" they count trials
+        or exposure.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -265,7 +248,7 @@ def spurious_fit_test(
     problem = prepare(
         X, y, loss, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
-    chance, (slots, notes) = _baseline(problem), read_selection(problem, selected)
+    chance, (slots, notes) = Chance.of(problem), read_selection(problem, selected)
     if len(slots) >= chance.df:
         raise ValueError(
             f"The selected columns fit any response perfectly: {len(slots):,} of them fill all the room that "
@@ -282,7 +265,10 @@ def spurious_fit_test(
     found = _compare(chance, slots, plan, null, n_jobs=n_jobs, progress=progress)
     draws = _tied(found.draws, found.statistic)
     pvalue = simulated_pvalue(found.statistic, draws)
-    if doubts := _doubts(problem.data, plan, found, pvalue):
+    doubts = _doubts(problem.data, plan, found, pvalue)
+    if len(slots) and statistic == "score" and chance.scheme(plan.reference) == "simulations":
+        doubts += chance.dispersion_doubts(slots)
+    if doubts:
         warn(" ".join(doubts))
     measure = "score R²" if statistic == "score" else "likelihood ratio"
     return SpuriousFitResult(
