@@ -7,6 +7,7 @@ __all__ = ['calibrate']
 
 # %% ../nbs/calibration.ipynb #9acea1c3
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,8 +20,9 @@ from .core.entry import entry_point
 from .core.families import BINOMIAL, GAUSSIAN
 from .core.problem import prepare, require_family
 from .core.regression import project_out, span
+from .core.tables import Table
 from .core.vectors import read_vector
-from .methods.debiased_lasso import DebiasedFit, debiased_lasso
+from .methods.debiased_lasso import DebiasedFit, columns_of_interest, debiased_lasso
 from .methods.guarded_lasso import guarded_lasso
 from .methods.partial_penalized import partial_penalized_test
 from .methods.planting import Planter, Run, coefficient_trial, score_table
@@ -41,7 +43,7 @@ def _claim_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: fl
         zip(["power"], signals, strict=False)
     )
     return {
-        name: run(y, Zero(planter.problem.model.labels([slot])), rng=rng).pvalue <= alpha
+        name: run(y, Zero(planter.problem.model.labels(np.array([slot]))), rng=rng).pvalue <= alpha
         for name, slot in columns.items()
     }
 
@@ -79,6 +81,11 @@ _TRIALS: dict[Any, Any] = {
 }
 
 # %% ../nbs/calibration.ipynb #dfcfc256
+def _run_own(method: Callable[..., Any], table: Table, options: dict[str, Any], y: Array) -> Any:
+    values = table.values.copy()  # the function may change it
+    return method(pd.DataFrame(values, table.index, table.labels) if table.named else values, y, **options)
+
+
 def _own_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
     model, coef = planter.problem.model, planter.coefficients(rng)
     answer = run(planter.response(coef, rng))
@@ -172,6 +179,7 @@ def calibrate(
     method
         One of this package's methods, or its name; or your own function of `(X, y)`. That returns a p-value for
         "no column matters", or a table with a row for each column and `lower` and `upper`, or `pvalue_adjusted`.
+        It gets factors as indicator columns.
     replicates, alpha
         The number of simulated responses, and the level of the tests and intervals.
     mean
@@ -196,13 +204,13 @@ def calibrate(
     if not callable(method):
         check_option("method", method, names := {known.__name__: known for known in _TRIALS})
         method = names[method]
-    if method in _TRIALS:
+    trial = next((trial for known, trial in _TRIALS.items() if known is method), _own_trial)
+    if method is debiased_lasso and options.get("columns") is not None:
+        planter = replace(planter, reported=columns_of_interest(planter.problem, options["columns"])[0])
+    if trial is not _own_trial:
         draws = {} if method is partial_penalized_test else {"n_draws": few_draws(alpha)}
         run = partial(method, planter.problem.design, family=family, n_jobs=1, progress=False, **draws | options)
     else:
-        table = planter.problem.model.table
-        run = partial(
-            method, pd.DataFrame(table.values, table.index, table.labels) if table.named else table.values, **options
-        )
+        run = partial(_run_own, method, planter.problem.model.table, options)
     name = getattr(method, "__name__", "your method")
-    return measure(name, _TRIALS.get(method, _own_trial), planter, run, replicates, alpha, rng, n_jobs, progress)
+    return measure(name, trial, planter, run, replicates, alpha, rng, n_jobs, progress)

@@ -68,7 +68,7 @@ def _crowding(problem: Problem, pilot: Pilot) -> str:
         return ""
     return (
         f"The lasso selects {selected} columns, which is many for {rows:.0f} rows or events. The model may not be "
-        "sparse enough for the intervals to cover. Check with fit.calibrate()."
+        "sparse enough for the intervals to cover. Check with hd.calibrate."
     )
 
 
@@ -76,7 +76,7 @@ def _few_events(problem: Problem, pilot: Pilot) -> str:
     events = information(problem.data)
     if problem.data.loss is GAUSSIAN or events >= (10 if pilot.complete else 30):
         return ""
-    return f"There are only {events:.0f} events, too few for the normal approximation. Check with fit.calibrate()."
+    return f"There are only {events:.0f} events, too few for the normal approximation. Check with hd.calibrate."
 
 # %% ../../nbs/methods/doubts.ipynb #8812c0f6
 def _twins(problem: Problem, pilot: Pilot) -> str:
@@ -102,10 +102,13 @@ def _unequal_variance(problem: Problem, pilot: Pilot) -> str:
     statistics = np.abs([spread @ X, spread @ sizes / np.sqrt(np.maximum(1 - sizes.mean(axis=0) ** 2, 1e-3))]).max(
         axis=0
     )
-    if statistics.max() < -special.ndtri(0.01 / (4 * X.shape[1])) * np.linalg.norm(spread):
+    if statistics.max() < -special.ndtri(0.001 / (4 * X.shape[1])) * np.linalg.norm(spread):
         return ""
     name = problem.model.names(np.array([statistics.argmax()]))[0]
-    return f"The noise seems to vary with {name}, so standard errors may be too small. Use robust=True."
+    return (
+        f"The noise seems to vary with {name}, so standard errors may be too small. "
+        "Use robust=True where the method has it."
+    )
 
 # %% ../../nbs/methods/doubts.ipynb #82e0c6b3
 def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False) -> tuple[str, ...]:

@@ -16,8 +16,9 @@ import pandas as pd
 from scipy import special
 
 from ..core.bootstrap import critical_value
-from ..core.checks import Array
+from ..core.checks import Array, check_count
 from ..core.families import GAUSSIAN
+from ..core.plots import plot_intervals
 from ..core.problem import require_family
 from ..core.regression import column_norms, project_out, span
 from ..core.results import Report, number
@@ -47,6 +48,14 @@ class Interval(Report):
         """The interval as a table, with a row for each quantity."""
         index = [self.target] if self._labels is None else self._labels
         return pd.DataFrame({"estimate": self.estimate, "lower": self.lower, "upper": self.upper}, index=index)
+
+    def plot(self, ax: Any = None, *, top: int = 30) -> Any:
+        """Draw the interval, or the first `top` of many, on `ax` or new Matplotlib axes, and return the axes."""
+        table = self.to_frame()
+        shown = table.head(check_count("top", top))
+        label = f"estimate, with its {100 * (1 - self.alpha):g}% interval"
+        label += f" (the first {len(shown):,} of {len(table):,} rows)" * (len(shown) < len(table))
+        return plot_intervals(ax, list(shown.index), shown.to_numpy(float), label)
 
     def _title(self) -> str:
         return f"{100 * (1 - self.alpha):g}% confidence interval for {self.target}"

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
-from ..core.checks import Array, check_count, check_number, check_option, listing, warn
+from ..core.checks import Array, check_count, check_flag, check_number, check_option, listing, warn
 from ..core.entry import entry_point
 from ..core.families import GAUSSIAN
 from ..core.parallel import check_workers, resolve_seed
@@ -62,20 +62,25 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
     if len(free) > information(data) / 2:
         raise ValueError(
             f"The null involves {listing(model.names(claim.slots), 3)}: too many columns for {information(data):g} "
-            "rows or events. Test fewer, or use debiased_lasso(X, y).test(null), which takes any number."
+            "rows or events, with the unpenalized ones. Test fewer, or use debiased_lasso(X, y).test(null), "
+            "which takes any number."
         )
     check_independent(model, np.sort(free), "tested")
     data = replace(data, factors=np.where(np.isin(np.arange(len(data.factors)), free), 0.0, data.factors))
     if model.intercept and claim.slots[0] == 0:
         data = replace(data, X=data.X + np.r_[0, model.center / model.scale])
-    C, t = claim.equations or (np.diag(1 / model.units[claim.slots]), np.zeros(len(claim.slots)))
+    C, t = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
     return Hypothesis(data, claim.slots, C * model.units[claim.slots], t)
 
 # %% ../../nbs/methods/partial_penalized.ipynb #75269861
 class Statistics(NamedTuple):
     values: dict[str, float]
     departure: Array  # the full model's C @ coef - t
-    covariance: Array  # of the departure
+    root: Array  # a lower triangular root of the departure's covariance
+
+    def wald_form(self, departure: Array) -> float:
+        """The squared length of a `departure`, in standard errors."""
+        return float(np.sum(linalg.solve_triangular(self.root, departure, lower=True) ** 2))
 
 
 def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
@@ -101,15 +106,17 @@ def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistic
     own = project_out(span(columns[:, m:]), columns[:, :m])
     if np.linalg.svd(own, compute_uv=False)[-1] < 1e-6 * np.linalg.norm(columns[:, :m], axis=0).min():
         raise np.linalg.LinAlgError
-    covariance = dispersion * hypothesis.C @ np.linalg.solve(own.T @ own, hypothesis.C.T)
+    # Roots, not covariances, so that columns in very different units keep their precision.
+    whitened = linalg.solve_triangular(np.linalg.qr(own, mode="r"), hypothesis.C.T, trans="T")
+    root = math.sqrt(dispersion) * np.asarray(np.linalg.qr(whitened, mode="r")).T
     departure = hypothesis.C @ full[hypothesis.columns] - hypothesis.t
     null_columns, residuals, null_deviance, null_dispersion = expand(reduced)
     values = {
         "lr": max(null_deviance - deviance, 0.0) / dispersion,
-        "wald": float(departure @ np.linalg.solve(covariance, departure)),
+        "wald": Statistics({}, departure, root).wald_form(departure),
         "score": float(np.sum((residuals @ span(null_columns)) ** 2)) / null_dispersion,
     }
-    return Statistics(values, departure, covariance)
+    return Statistics(values, departure, root)
 
 
 def chi_square_pvalue(statistic: Any, df: int) -> Any:
@@ -132,6 +139,7 @@ class PartialPenalizedResult(TestResult):
     selected: dict[str, list[Any]]
     _statistics: Statistics
     _values: Array  # t
+    _quantity: str  # the left-hand side of a single equation, in words
     _n: int
 
     def interval(self, alpha: float = 0.05) -> Interval:
@@ -139,19 +147,26 @@ class PartialPenalizedResult(TestResult):
         if self.df != 1:
             raise ValueError(f"The null has {self.df} equations, and an interval needs one. Test each on its own.")
         estimate = float(self._statistics.departure[0] + self._values[0])
-        reach = -special.ndtri(check_number("alpha", alpha, high=1) / 2) * math.sqrt(self._statistics.covariance[0, 0])
-        target = f"the quantity tested by: {self.hypothesis}"
+        reach = -special.ndtri(check_number("alpha", alpha, high=1) / 2) * abs(self._statistics.root[0, 0])
         return Interval(
-            target, self.model, estimate, estimate - reach, estimate + reach, alpha, self.notes, self.settings, None
+            self._quantity,
+            self.model,
+            estimate,
+            estimate - reach,
+            estimate + reach,
+            alpha,
+            self.notes,
+            self.settings,
+            None,
         )
 
     def power(self, departure: Any, alpha: float = 0.05, n: int | None = None) -> float:
-        """The power at level `alpha` if each equation is off by its `departure`, with `n` rows like these."""
+        """The power at level `alpha` if each equation is off by its `departure`, in your units, with `n` rows."""
         h = np.atleast_1d(read_numbers(departure, "departure"))
         if h.shape != (self.df,):
             raise ValueError(f"departure has shape {h.shape}. Give one number for each of the {self.df} equations.")
         growth = 1 if n is None else check_count("n", n) / self._n
-        noncentrality = growth * h @ np.linalg.solve(self._statistics.covariance, h)
+        noncentrality = growth * self._statistics.wald_form(h)
         critical = special.chdtri(self.df, check_number("alpha", alpha, high=1))
         return float(1 - special.chndtr(critical, self.df, min(noncentrality, 1e6)))
 
@@ -205,7 +220,7 @@ def _checked_fits(
             raise ValueError(
                 f"The {name} model has no finite fit, most likely because the response is separated by "
                 f"{listing(problem.model.names(hypothesis.columns), 3)}. Use debiased_lasso(X, y).test(null), or a "
-                "larger penalty_level if you set one."
+                "larger penalty_level or the default solver if you set those."
             )
         if fit.saturated:
             chosen = listing(problem.model.names(hypothesis.selected(fit.coef)), 3) or "the tested columns"
@@ -226,6 +241,22 @@ def _selection_doubt(problem: Problem, hypothesis: Hypothesis, pilot: Pilot, ful
     return (
         f"The full model leaves out {listing(problem.model.names(missed), 3)}, which may matter and are "
         "correlated with the tested columns. If so the p-value is too small; debiased_lasso(X, y).test(null) is safer.",
+    )
+
+
+def _disagreement(
+    problem: Problem, hypothesis: Hypothesis, fits: dict[str, ConcaveFit], found: Statistics
+) -> tuple[str, ...]:
+    pvalues = chi_square_pvalue(list(found.values.values()), len(hypothesis.t))
+    if pvalues.min() > 0.001 or pvalues.max() <= 0.05:
+        return ()
+    apart = problem.model.names(
+        np.setxor1d(hypothesis.selected(fits["full"].coef), hypothesis.selected(fits["reduced"].coef))
+    )
+    reason = f", and only one of the two models selects {listing(apart, 3)}" if len(apart) else ""
+    return (
+        f"The three statistics disagree{reason}. Do not trust the chi-square reference; "
+        "debiased_lasso(X, y).test(null) is safer.",
     )
 
 
@@ -289,7 +320,7 @@ def partial_penalized_test(
     check_option("penalty", penalty, _SLOPES)
     check_option("solver", solver, _SOLVERS)
     check_workers(n_jobs, progress)
-    if robust is not False:
+    if check_flag("robust", robust):
         raise ValueError("partial_penalized_test has no robust=True. Use debiased_lasso(X, y, robust=True).test(null).")
     options: dict[str, Any] = {
         "steps": None if steps is None else check_count("steps", steps),
@@ -315,6 +346,7 @@ def partial_penalized_test(
         names = listing(model.names(hypothesis.columns), 3)
         raise ValueError(f"The tested columns ({names}) are collinear with the selected ones. Test fewer.") from None
     concerns += doubts(problem, pilot) + _selection_doubt(problem, hypothesis, pilot, fits["full"].coef)
+    concerns += _disagreement(problem, hypothesis, fits, found)
     if concerns:
         warn(" ".join(concerns))
     df, values = len(hypothesis.t), pd.Series(found.values)
@@ -340,5 +372,8 @@ def partial_penalized_test(
         },
         _statistics=found,
         _values=hypothesis.t,
+        _quantity=f"the quantity tested by: {claim.description}"
+        if claim.equations
+        else f"the coefficient of {model.names(claim.slots)[0]}",
         _n=len(problem.data.y),
     )

@@ -29,11 +29,16 @@ class Planter:
     mean: float
     noise: Array  # for each row
     df: float | None
+    reported: Array | None = None  # the columns that the method reports on, if not all
 
     def coefficients(self, rng: np.random.Generator) -> Array:
         """Random signals, on the scale of the model matrix."""
         coef = np.zeros(len(self.problem.data.factors))
         columns = rng.choice(np.flatnonzero(self.problem.data.factors), len(self.sizes), replace=False)
+        if self.reported is not None and len(columns) and rng.random() < 0.5:
+            wanted = self.reported[self.problem.data.factors[self.reported] > 0]
+            if len(wanted) and not np.isin(columns, wanted).any():
+                columns[rng.integers(len(columns))] = rng.choice(wanted)
         coef[columns] = self.sizes * rng.choice([-1, 1], len(columns))
         return coef
 
@@ -61,7 +66,7 @@ def score_table(truth: Array, lower: Any, upper: Any, found: Any) -> dict[str, f
         name: np.mean((lower <= truth) & (truth <= upper), where=rows) for name, rows in groups.items() if rows.any()
     }
     if found is not None:
-        scores["family-wise error"] = found[~real].any()
+        scores |= {"family-wise error": found[~real].any()} if not real.all() else {}
         scores |= {"power": found[real].mean()} if real.any() else {}
     return scores
 

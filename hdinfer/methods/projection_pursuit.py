@@ -19,9 +19,10 @@ from scipy import special
 
 from ..core.bootstrap import max_draws, multiplier_draws, simulated_pvalue
 from ..core.checks import Array, check_count, check_number, check_option, listing, warn
+from ..core.entry import entry_point
 from ..core.families import Family, Loss
 from ..core.memory import check_memory
-from ..core.parallel import resolve_seed, single_blas_thread, stream
+from ..core.parallel import resolve_seed, stream
 from ..core.problem import Problem, prepare
 from ..core.regression import column_norms
 from ..core.results import TestResult
@@ -182,7 +183,7 @@ def _sum_of_squares(rows: Array) -> Array:
     return np.einsum("ij,ij->i", rows, rows, dtype=float)
 
 # %% ../../nbs/methods/projection_pursuit.ipynb #61a7df87
-@single_blas_thread()
+@entry_point
 def projection_pursuit_test(
     X: Any,
     y: Any,

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_count, check_flag, check_number, check_option, warn
-from ..core.parallel import check_workers, parallel_map, resolve_seed, single_blas_thread, stream
+from ..core.entry import entry_point
+from ..core.parallel import check_workers, parallel_map, resolve_seed, stream
 from ..core.problem import Problem, prepare, require_family
-from ..core.regression import column_norms
+from ..core.regression import column_norms, independent_columns
 from ..core.results import TestResult
 from .box import Verdict, against_maximum, standard_functionals
 from .doubts import doubts
@@ -26,7 +27,7 @@ from ..nulls.linear import read_weights
 from ..solvers.cross_validation import assign_folds
 from ..solvers.lasso import quantile_level
 from ..solvers.pilot import Pilot, information
-from ..solvers.refit import independent_columns, refit
+from ..solvers.refit import refit
 
 # %% ../../nbs/methods/subspace.ipynb #047e9107
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ def _combine(verdicts: Sequence[Verdict]) -> Verdict:
     return Verdict(statistic, min(1.0, 2 * pvalue), None)
 
 # %% ../../nbs/methods/subspace.ipynb #0ae9ab57
-@single_blas_thread()
+@entry_point
 def subspace_test(
     X: Any,
     y: Any,

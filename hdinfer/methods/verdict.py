@@ -62,6 +62,11 @@ class Calibration(Report):
         return self.rates.round(3).astype(object).fillna("")
 
 
+def _in_words(rates: pd.Series) -> str:
+    phrases = [f"{name} is {100 * rate:.3g}%" for name, rate in rates.items()]
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+
+
 def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.DataFrame, str]:
     rates = pd.DataFrame(
         {"rate": summary[measures].to_numpy(float), "se": summary[[f"{name}_se" for name in measures]].to_numpy(float)},
@@ -74,23 +79,19 @@ def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.Da
     rates["verdict"] = np.select(
         [excess > 2 * rates["se"], excess > 1e-12, excess <= 1e-12], ["fails", "unclear", "holds"], ""
     )
-    words = {
-        verdict: " and ".join(
-            f"{name} is {rate:.0%}" for name, rate in rates["rate"][rates["verdict"] == verdict].items()
-        )
-        for verdict in ("fails", "unclear")
-    }
+    words = {verdict: _in_words(rates["rate"][rates["verdict"] == verdict]) for verdict in ("fails", "unclear")}
+    rough = " With so few replicates this is only a rough check." * bool(summary["replicates"] * alpha < 2)
     if summary["failed"] > 0.05 * summary["replicates"]:
         return rates, "Do not rely on it here: the method failed on many of the replicates."
     if words["fails"]:
-        return rates, f"Do not rely on it here: {words['fails']}, clearly worse than promised."
+        return rates, f"Do not rely on it here: {words['fails']}, clearly worse than promised.{rough}"
     if words["unclear"]:
         return (
             rates,
             f"Doubtful: {words['unclear']}, worse than promised but within simulation error. Raise replicates.",
         )
     weak = " But power is low, so finding nothing would say little." * bool(rates["rate"].get("power", 1) < 0.5)
-    return rates, "The error rates hold on this design, for signals like these." + weak
+    return rates, "The error rates hold on this design, for signals like these." + weak + rough
 
 # %% ../../nbs/methods/verdict.ipynb #b7c0ee1a
 def few_draws(alpha: float) -> int:
