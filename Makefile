@@ -2,12 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUDIES ?= *
+SKIP ?= benchmark
 
 # With .venv first on the path, notebook kernels run its Python.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help demo test lint export check-export docs lab studies
+.PHONY: help demo test lint export check-export docs lab studies bench
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -38,10 +39,14 @@ docs: .venv/dev.stamp  ## Build the site in _site/ from saved outputs, and check
 lab: .venv/dev.stamp  ## Open the notebooks in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab nbs
 
-studies: .venv/dev.stamp  ## Run the studies at the full profile and save their outputs (one: STUDIES=name)
+studies: .venv/studies.stamp  ## Run the studies at the full profile and save their outputs (one: STUDIES=name)
 	HDINFER_PROFILE=full $(BIN)/nbdev-test nbs/studies --file-glob '$(STUDIES).ipynb' \
+		--skip-file-glob '$(SKIP).ipynb' \
 		--n-workers 0 --cell-timeout 0 --do-print --save
 	$(BIN)/nbdev-clean --fname nbs/studies
+
+bench: .venv-bench/peers.stamp  ## Time the package beside its peers, and save the outputs; leave the machine idle
+	$(MAKE) studies STUDIES=benchmark SKIP=none
 
 # pip is the last file that venv writes, so an interrupted set-up starts again.
 $(BIN)/pip:
@@ -55,3 +60,12 @@ $(BIN)/pip:
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch .venv/runtime.stamp $@
+
+.venv/studies.stamp: .venv/dev.stamp
+	$(BIN)/pip install --quiet --editable '.[studies]'
+	@touch $@
+
+.venv-bench/peers.stamp:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet hidimstat==0.4.0 econml==0.17.1 abess==0.4.11 skglm==0.5
+	@touch $@

@@ -11,24 +11,94 @@ website:
   sidebar:
     style: docked
     search: true
-    collapse-level: 2
+    collapse-level: 1
     contents:
       - text: Home
         href: index.ipynb
       - section: Guide
-        contents: guide/*.ipynb
+        contents:
+          - guide/first_analysis.ipynb
+          - guide/choosing.ipynb
+          - guide/permeability.ipynb
+          - guide/parkinsons.ipynb
+          - guide/worked_examples.ipynb
+          - guide/equivalents.ipynb
+          - guide/extending.ipynb
+          - guide/cluster.ipynb
+          - guide/departures.ipynb
+          - guide/papers.ipynb
+          - guide/*.ipynb
+      - text: Reference
+        href: reference.qmd
       - section: Methods
-        contents: methods/*.ipynb
-      - section: Nulls
-        contents: nulls/*.ipynb
-      - section: Targets
-        contents: targets/*.ipynb
-      - section: Solvers
-        contents: solvers/*.ipynb
-      - section: Core
-        contents: core/*.ipynb
+        contents:
+          - methods/debiased_lasso.ipynb
+          - methods/groups.ipynb
+          - methods/box.ipynb
+          - methods/intervals.ipynb
+          - methods/subspace.ipynb
+          - methods/power.ipynb
+          - methods/projection_pursuit.ipynb
+          - methods/partial_penalized.ipynb
+          - methods/spurious_fit.ipynb
+          - methods/chance.ipynb
+          - methods/guarded_lasso.ipynb
+          - calibration.ipynb
+          - selector.ipynb
+      - section: Nulls and targets
+        contents:
+          - nulls/index.ipynb
+          - nulls/linear.ipynb
+          - nulls/sparse.ipynb
+          - nulls/norms.ipynb
+          - nulls/cones.ipynb
+          - nulls/convex.ipynb
+          - nulls/functional.ipynb
+          - nulls/*.ipynb
+          - targets/index.ipynb
+          - targets/*.ipynb
       - section: Studies
-        contents: studies/*.ipynb
+        contents:
+          - studies/coverage.ipynb
+          - studies/stress.ipynb
+          - studies/real_models.ipynb
+          - studies/projection_pursuit_tables.ipynb
+          - studies/beta_min.ipynb
+          - studies/subspace_rates.ipynb
+          - studies/partial_penalized_tables.ipynb
+          - studies/weak_signals.ipynb
+          - studies/local_solutions.ipynb
+          - studies/spurious_fit_size.ipynb
+          - studies/guarded_lasso_table.ipynb
+          - studies/*.ipynb
+      - section: Inside the methods
+        contents:
+          - methods/estimates.ipynb
+          - methods/doubts.ipynb
+          - methods/*.ipynb
+      - section: Solvers
+        contents:
+          - solvers/lasso.ipynb
+          - solvers/active_set.ipynb
+          - solvers/newton.ipynb
+          - solvers/cross_validation.ipynb
+          - solvers/nodewise.ipynb
+          - solvers/stepwise.ipynb
+          - solvers/refit.ipynb
+          - solvers/pilot.ipynb
+          - solvers/directions.ipynb
+          - solvers/decorrelation.ipynb
+          - solvers/*.ipynb
+      - section: Core
+        contents:
+          - core/problem.ipynb
+          - core/design.ipynb
+          - core/tables.ipynb
+          - core/vectors.ipynb
+          - core/families.ipynb
+          - core/regression.ipynb
+          - core/results.ipynb
+          - core/*.ipynb
       # The build adds every other top-level notebook to the last section.
       - section: The package
         contents:

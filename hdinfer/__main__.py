@@ -25,7 +25,11 @@ def _permeability() -> None:
 def _parkinsons() -> None:
     print("PARKINSON'S: which features of speech tell patients from controls?\n")
     X, y = hd.datasets.parkinsons()
-    print(hd.debiased_lasso(X, y, "binomial", rng=0))
+    print(hd.debiased_lasso(X, y, "binomial", rng=0), end="\n\n")
+    selected = hd.guarded_lasso(X, y, "binomial", n_draws=200, rng=0).selected
+    pvalue = hd.spurious_fit_test(X, y, selected, "binomial", n_draws=199, rng=0).pvalue
+    verdict = "beats" if pvalue <= 0.05 else "does not beat"
+    print(f"The lasso's model of {len(selected)} features {verdict} chance: p = {pvalue:.2g}, from 199 permutations.")
 
 
 def main() -> None:

@@ -26,6 +26,10 @@ def permeability() -> tuple[pd.DataFrame, pd.Series]:
     """`X`, 1,107 binary molecular fingerprints of 165 compounds, and `y`, their log permeability.
 
     Source: Kuhn and Johnson (2013), Applied Predictive Modeling, Springer.
+
+    Examples
+    --------
+    >>> X, y = hd.datasets.permeability()
     """
     X = _read_table("permeability")
     return X, pd.Series(np.log(X.pop("permeability")), name="log_permeability")
@@ -35,13 +39,24 @@ def parkinsons() -> tuple[pd.DataFrame, pd.Series]:
     """`X`, gender and 750 speech features of 252 people, and `y`, "control" or "PD" (the event).
 
     Source: Sakar et al. (2019), Applied Soft Computing 74, 255-263.
+
+    Examples
+    --------
+    >>> X, y = hd.datasets.parkinsons()
     """
     X = _read_table("parkinsons")
     return X, X.pop("class").astype(pd.CategoricalDtype(["control", "PD"])).rename("diagnosis")
 
 # %% ../nbs/datasets.ipynb #bb4b0f0b
 def toeplitz_design(n: int, p: int, rho: float = 0.5, *, rng: int | np.random.Generator | None = None) -> Array:
-    """An `n` x `p` standard Gaussian design in which columns j and k have correlation `rho ** abs(j - k)`."""
+    """An `n` x `p` standard Gaussian design in which columns j and k have correlation `rho ** abs(j - k)`.
+
+    `rng` is a seed or NumPy generator.
+
+    Examples
+    --------
+    >>> X = hd.datasets.toeplitz_design(100, 500, 0.5, rng=0)
+    """
     n, p, rho = check_count("n", n), check_count("p", p), check_number("rho", rho, low=-1, high=1)
     X = np.random.default_rng(rng).standard_normal((n, p))
     X[:, 1:] *= math.sqrt(1 - rho**2)
@@ -54,6 +69,11 @@ def long_memory_design(n: int, p: int, hurst: float = 0.8, *, rng: int | np.rand
     """An `n` x `p` standard Gaussian design whose rows are fractional Gaussian noise.
 
     Columns are independent at `hurst=0.5`. Above that, their correlation decays as a power of their distance.
+    `rng` is a seed or NumPy generator.
+
+    Examples
+    --------
+    >>> X = hd.datasets.long_memory_design(100, 500, 0.8, rng=0)
     """
     n, p, hurst = check_count("n", n), check_count("p", p), check_number("hurst", hurst, high=1)
     correlation = np.diff(np.abs(np.arange(-1.0, p + 2)) ** (2 * hurst), n=2) / 2
@@ -102,6 +122,11 @@ def simulate_response(
 
     `beta` goes by position, and a short one is padded with zeros. For the Gaussian family, `noise` is the
     errors' standard deviation, and `df` (above 2) makes them Student t with that same standard deviation.
+    `intercept` is added to the linear predictor, and `rng` is a seed or NumPy generator.
+
+    Examples
+    --------
+    >>> y = hd.datasets.simulate_response(hd.datasets.toeplitz_design(100, 500), [1, -1], rng=0)
     """
     check_option("family", family, ["gaussian", "binomial", "poisson"])
     eta, noise = _linear_predictor(X, beta, intercept), check_number("noise", noise, closed=True)

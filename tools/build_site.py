@@ -1,9 +1,11 @@
 """Render the notebooks' saved outputs into _site/, with Quarto if it is installed and smalldocs if not."""
 
+import inspect
 import re
 import shutil
 import subprocess
 import sys
+import textwrap
 from collections.abc import Iterator
 from html.parser import HTMLParser
 from pathlib import Path
@@ -12,6 +14,9 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import yaml
 from nbdev.serve import proc_nbs
+
+import hdinfer
+from hdinfer.core.results import Report
 
 ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "_site"
@@ -32,11 +37,68 @@ def stage_notebooks() -> Path:
     return staged
 
 
+def docstring_markdown(thing: object) -> str:
+    """A NumPy-style docstring as Markdown."""
+    summary, *rest = re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(thing) or "")
+    parts = [summary]
+    for title, body in zip(rest[::2], rest[1::2], strict=True):
+        parts.append(f"**{title}**")
+        for block in body.strip().split("\n\n"):
+            if title.startswith("Example") and block.startswith(">>>"):
+                block = f"```python\n{block}\n```"
+            elif title in ("Parameters", "Attributes") and re.match(r".*\n    |[\w, ]+ : ", block):
+                block = re.sub(r"(?m)^(\S.*?)(?: : (.*))?$", lambda m: f"- `{m[1]}`:" + (f" {m[2]}." if m[2] else ""), block)
+                block = block.replace("\n    ", " ")
+            elif title == "References":
+                block = block.replace("\n", "\n\n")
+            parts.append(block)
+    return "\n\n".join(parts)
+
+
+def reference_entry(name: str, thing: object, level: int = 3) -> str:
+    """A heading, the call without its annotations, and the docstring; for a class, its methods too."""
+    text = f"{'#' * level} {name}\n\n"
+    is_result = inspect.isclass(thing) and issubclass(thing, Report)
+    if callable(thing) and not is_result and thing is not hdinfer.InferenceWarning:
+        signature = inspect.signature(thing)
+        bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+        call = textwrap.fill(f"{name}{inspect.Signature(bare)}", 80, subsequent_indent="    ")
+        text += f"```python\n{call}\n```\n\n"
+    text += docstring_markdown(thing) + "\n\n"
+    for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+        if not member.startswith("_") and (inspect.isfunction(value) or isinstance(value, property)):
+            text += reference_entry(f"{name}.{member}", value, level + 1) if inspect.getdoc(value) else ""
+    return text
+
+
+def result_classes(base: type = Report) -> Iterator[type]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from result_classes(kind)
+
+
+def stage_reference(staged: Path) -> None:
+    """Write a page with an entry for every public name, and for the results that they return."""
+    sections = {"Methods and their inputs": {}, "Results": {kind.__name__: kind for kind in result_classes()}}
+    for name in hdinfer.__all__:
+        thing = getattr(hdinfer, name)
+        if inspect.ismodule(thing):
+            sections[f"hd.{name}"] = {f"hd.{name}.{inner}": getattr(thing, inner) for inner in thing.__all__}
+        else:
+            sections["Methods and their inputs"][f"hd.{name}"] = thing
+    text = "".join(
+        f"## {title}\n\n" + "".join(reference_entry(*entry) for entry in entries.items())
+        for title, entries in sections.items()
+    )
+    front = "---\ntitle: Reference\ndescription: Every public name, as `help()` describes it\n---\n\n"
+    (staged / "reference.qmd").write_text(front + text, encoding="utf-8")
+
+
 def stage_config(staged: Path) -> None:
     """Copy _quarto.yml, with unlisted top-level notebooks added to the sidebar and empty sections left out."""
     config = yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))
     sidebar = config["website"]["sidebar"]
-    entries = []
+    entries, listed = [], set()
     for entry in sidebar["contents"]:
         if "section" in entry:
             patterns = [entry["contents"]] if isinstance(entry["contents"], str) else entry["contents"]
@@ -44,10 +106,10 @@ def stage_config(staged: Path) -> None:
                 path.relative_to(staged).as_posix() for pattern in patterns for path in sorted(staged.glob(pattern))
             ]
             # A page named ahead of its folder's pattern keeps that place.
-            entry["contents"] = list(dict.fromkeys(pages))
+            entry["contents"] = [page for page in dict.fromkeys(pages) if page not in listed]
+        listed.update(entry.get("contents") or [entry.get("href")])
         if entry.get("href") or entry["contents"]:
             entries.append(entry)
-    listed = {page for entry in entries for page in entry.get("contents") or [entry["href"]]}
     entries[-1]["contents"][:0] = sorted({path.name for path in staged.glob("*.ipynb")} - listed)
     sidebar["contents"] = entries
     (staged / "_quarto.yml").write_text(yaml.safe_dump(config, sort_keys=False), encoding="utf-8")
@@ -84,6 +146,7 @@ def broken_links(site: Path) -> Iterator[str]:
 
 def main() -> None:
     staged = stage_notebooks()
+    stage_reference(staged)
     stage_config(staged)
     renderer = shutil.which("quarto") or Path(sys.executable).with_name("smalldocs")
     subprocess.run([renderer, "render", staged], check=True)

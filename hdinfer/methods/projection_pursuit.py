@@ -29,6 +29,7 @@ from ..core.results import TestResult
 from .doubts import doubts
 from .pursuit_inputs import PRECISION_ESTIMATORS, initial_estimate, pursuit_directions, pursuit_pilot
 from ..nulls.base import Claim, Null, claim_notes, place
+from ..solvers.dantzig import check_clime_size
 from ..solvers.pilot import Pilot
 
 # %% ../../nbs/methods/projection_pursuit.ipynb #494d9bb8
@@ -282,6 +283,8 @@ def projection_pursuit_test(
     model, workers = problem.model, dict[str, Any](n_jobs=n_jobs, progress=progress)
     claim = place(null, model)
     check_memory(6 * model.matrix.nbytes, "This projection pursuit test", "Use fewer columns.")
+    if isinstance(precision, str) and precision == "clime":
+        check_clime_size(*model.matrix.shape)
 
     pilot = pursuit_pilot(problem, penalty_factor)
     coef = initial_estimate(initial, problem, pilot, seed, n_jobs)

@@ -40,7 +40,7 @@ def _project(pilot: Pilot, others: Array, residual: Array, column: Array, adjust
     """One direction, clear of the columns `adjusted` of `others`, and its shift."""
     firm = {*pilot.core.tolist(), *pilot.rivals.tolist()}
     projected = np.empty((len(column), 2), order="F")
-    for side, columns in enumerate([adjusted, [k for k in adjusted.tolist() if k in firm]]):
+    for side, columns in enumerate([adjusted.tolist(), [k for k in adjusted.tolist() if k in firm]]):
         projected[:, side] = project_out(span(others[:, columns]), residual)
     direction, lean = _normalised(projected, residual[:, None], column[:, None]).T
     shifts = pilot.data.loss is GAUSSIAN and direction.any() and lean.any()

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ..core.checks import Array
 from ..core.families import GAUSSIAN, Family
-from ..core.regression import Regression, independent_columns  # noqa: F401
+from ..core.regression import Regression
 
 # %% ../../nbs/solvers/refit.ipynb #3300ec70
 class Refit(NamedTuple):

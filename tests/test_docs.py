@@ -1,0 +1,45 @@
+"""The README's code, and the help of every public name."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.special
+
+import hdinfer as hd
+
+pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+
+MODULES = [hd, hd.nulls, hd.targets, hd.datasets]
+PUBLIC = {
+    f"{module.__name__}.{name}": thing
+    for module in MODULES
+    for name in module.__all__
+    if not inspect.ismodule(thing := getattr(module, name)) and thing not in (hd.InferenceWarning, hd.nulls.Null)
+}
+
+
+def test_the_readme_prints_what_it_shows(capsys):
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", readme, re.S).groups()
+    exec(code, {})
+    number = r"-?\d+\.\d+(?:e-\d+)?"
+    printed = capsys.readouterr().out
+    assert re.sub(number, "", printed).split() == re.sub(number, "", shown).split()
+    figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
+    assert np.allclose(*figures, rtol=0.02, atol=0.002)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_names_every_parameter_and_has_an_example_that_runs(name):
+    text = inspect.getdoc(PUBLIC[name])
+    parameters = inspect.signature(PUBLIC[name]).parameters
+    assert [parameter for parameter in parameters if not re.search(rf"\b{parameter}\b", text)] == []
+    examples = doctest.DocTestParser().get_examples(text)
+    assert examples
+    scope = {"hd": hd, "np": np, "scipy": scipy} | {name: getattr(hd.nulls, name) for name in hd.nulls.__all__}
+    for example in examples:
+        exec(example.source, scope)
