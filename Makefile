@@ -40,7 +40,7 @@ lab: .venv/dev.stamp  ## Open the notebooks in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab nbs
 
 studies: .venv/studies.stamp  ## Run the studies at the full profile and save their outputs (one: STUDIES=name)
-	HDINFER_PROFILE=full $(BIN)/nbdev-test nbs/studies --file-glob '$(STUDIES).ipynb' \
+	HDINFER_PROFILE=full TQDM_DISABLE=1 $(BIN)/nbdev-test nbs/studies --file-glob '$(STUDIES).ipynb' \
 		--skip-file-glob '$(SKIP).ipynb' \
 		--n-workers 0 --cell-timeout 0 --do-print --save
 	$(BIN)/nbdev-clean --fname nbs/studies

@@ -9,6 +9,8 @@ __all__ = ['main']
 import warnings
 
 import hdinfer as hd
+from .core.problem import prepare
+from .solvers.cross_validation import cross_validate
 
 # %% ../nbs/demo.ipynb #37e9ba60
 def _permeability() -> None:
@@ -26,10 +28,11 @@ def _parkinsons() -> None:
     print("PARKINSON'S: which features of speech tell patients from controls?\n")
     X, y = hd.datasets.parkinsons()
     print(hd.debiased_lasso(X, y, "binomial", rng=0), end="\n\n")
-    selected = hd.guarded_lasso(X, y, "binomial", n_draws=200, rng=0).selected
+    problem = prepare(X, y, "binomial")
+    selected = problem.model.labels((cross_validate(problem.data, seed=0).coef * problem.data.factors).nonzero()[0])
     pvalue = hd.spurious_fit_test(X, y, selected, "binomial", n_draws=199, rng=0).pvalue
     verdict = "beats" if pvalue <= 0.05 else "does not beat"
-    print(f"The lasso's model of {len(selected)} features {verdict} chance: p = {pvalue:.2g}, from 199 permutations.")
+    print(f"The cross-validated lasso's model, of {len(selected)} features, {verdict} chance: p = {pvalue:.2g}.")
 
 
 def main() -> None:

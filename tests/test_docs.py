@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.special
 
@@ -33,13 +34,20 @@ def test_the_readme_prints_what_it_shows(capsys):
     assert np.allclose(*figures, rtol=0.02, atol=0.002)
 
 
+@pytest.fixture(scope="module")
+def fit():
+    """A fit with the columns that the nulls' examples name."""
+    X = pd.DataFrame(hd.datasets.toeplitz_design(60, 6, rng=0), columns=["age", "drug_a", "drug_b", "low", "medium", "high"])
+    return hd.debiased_lasso(X.assign(site=list("ABC") * 20), hd.datasets.simulate_response(X, [1], rng=1))
+
+
 @pytest.mark.parametrize("name", PUBLIC)
-def test_help_names_every_parameter_and_has_an_example_that_runs(name):
+def test_help_names_every_parameter_and_has_an_example_that_runs(name, fit):
     text = inspect.getdoc(PUBLIC[name])
     parameters = inspect.signature(PUBLIC[name]).parameters
     assert [parameter for parameter in parameters if not re.search(rf"\b{parameter}\b", text)] == []
     examples = doctest.DocTestParser().get_examples(text)
     assert examples
-    scope = {"hd": hd, "np": np, "scipy": scipy} | {name: getattr(hd.nulls, name) for name in hd.nulls.__all__}
+    scope = {"hd": hd, "np": np, "scipy": scipy, "fit": fit} | vars(hd.nulls)
     for example in examples:
         exec(example.source, scope)

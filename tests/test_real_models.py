@@ -138,3 +138,15 @@ def test_an_interval_plots_its_first_rows():
     for target, rows in [(hd.targets.Prediction(X[:, 4:10]), 30), (hd.targets.SmallestSignal(), 1)]:
         ax = fit(X[:, 4:10]).interval(target).plot(matplotlib.figure.Figure().subplots())
         assert len(ax.get_yticks()) == rows
+
+
+@pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+def test_one_outlying_row_does_not_make_a_column_certain():
+    X = hd.datasets.toeplitz_design(200, 100, 0, rng=0)
+    y = hd.datasets.simulate_response(X, [2], "binomial", rng=1)
+    surprise = np.argmax(np.where(y == 0, X[:, 0], -np.inf))  # the control that looks most like a case
+    X[surprise, 0], X[surprise, 50] = 2.5, 1000
+    fit = hd.debiased_lasso(X, y, "binomial", rng=0)
+    # Such a control turns up about once in 150 samples, so no honest p-value is much smaller.
+    assert fit.summary().loc[50, "pvalue"] > 1e-3
+    assert fit.test(hd.nulls.Linear("x50 = 0")).pvalue > 1e-3

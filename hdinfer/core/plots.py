@@ -46,7 +46,7 @@ def plot_intervals(
     reference: float | None = None,
 ) -> Any:
     """`values` has a row of estimate, lower and upper for each name. Rows that are not `marked` are hollow."""
-    ax, rows = axes(ax, 0.9 + 0.26 * len(names)), np.arange(len(names))
+    ax, rows = axes(ax, 1.1 + 0.26 * len(names)), np.arange(len(names))
     marked = np.ones(len(rows), bool) if marked is None else marked
     finite = np.r_[values[np.isfinite(values)], [] if reference is None else [reference]]
     margin = 0.08 * (np.ptp(finite) or 1.0)
@@ -98,7 +98,7 @@ def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array)
             )
             named.append(place)
     if marked.any():
-        ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98), fontsize=8)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), fontsize=8)
     ax.set(xlabel="column", ylabel="−log₁₀ p-value", ylim=(0, top))
     return ax
 
@@ -149,7 +149,7 @@ def plot_reference(ax: Any, statistic: float, draws: Array | None, df: int | Non
         linewidth=2,
         label=f"observed: {statistic:.3g}" + " (off the scale)" * bool(shown < statistic),
     )
-    ax.set(xlabel="statistic", ylabel="density", ylim=(0, None))
+    ax.set(xlabel="statistic", ylabel="density", ylim=(0, 1.35 * ax.get_ylim()[1]))
     ax.set_title(title, size=10, parse_math=False)
     ax.legend(frameon=False)
     return ax

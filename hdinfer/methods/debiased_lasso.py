@@ -239,7 +239,8 @@ class DebiasedFit(Report):
         """Draw the fit on `ax` or new Matplotlib axes, and return the axes.
 
         `kind="intervals"` shows the `top` coefficients by p-value, and `kind="manhattan"` every column's p-value.
-        Filled points are significant after adjustment, at level `alpha`.
+        Filled points are significant after adjustment, at level `alpha`. Columns in very different units are drawn
+        for one standard deviation of each.
         """
         check_option("kind", kind, ["intervals", "manhattan"])
         table, names = self.summary(alpha), np.array([self._problem.model.table.name(j) for j in self._shown], object)
@@ -247,10 +248,12 @@ class DebiasedFit(Report):
         if kind == "manhattan":
             return plot_manhattan(ax, list(names), pvalues, marked)
         rows = np.argsort(pvalues)[: min(check_count("top", top), len(self._box.targets))]
-        label = f"coefficient, with its {100 * (1 - alpha):g}% interval (filled: significant after adjustment)"
-        return plot_intervals(
-            ax, list(names[rows]), table[["estimate", "lower", "upper"]].to_numpy()[rows], label, marked[rows], 0
-        )
+        model, values = self._problem.model, table[["estimate", "lower", "upper"]].to_numpy()[rows]
+        spreads, unit = model.spread(model.scale)[self._shown][rows], "coefficient"
+        if spreads.max() > 20 * spreads.min():
+            values, unit = values * spreads[:, None], "effect of one standard deviation"
+        label = f"{unit}, with {100 * (1 - alpha):g}% interval\n(filled: significant after adjustment)"
+        return plot_intervals(ax, list(names[rows]), values, label, marked[rows], 0)
 
     def _title(self) -> str:
         return "Debiased lasso" + " (enough rows for the classical fit)" * self._box.debiaser.pilot.complete

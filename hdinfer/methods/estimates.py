@@ -23,6 +23,7 @@ from ..core.regression import column_norms
 from ..solvers.directions import Directions, coefficient_directions, functional_direction
 from ..solvers.nodewise import nodewise_residuals
 from ..solvers.pilot import Pilot, classical_pilot, sparse_pilot
+from ..solvers.saddlepoint import normal_equivalents
 
 # %% ../../nbs/methods/estimates.ipynb #5efca06f
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,16 @@ class Debiaser:
         weights[:, moved] *= np.hypot(1, halfway[moved] / column_norms(weights[:, moved]))
         return Joint(center, weights, self.pilot.df)
 
+    def _widened(self, joint: Joint, unfitted: Array) -> Joint:
+        if self.robust or self.problem.data.loss is GAUSSIAN:
+            return joint
+        statistics = joint.center / joint.se
+        large = np.flatnonzero(unfitted & (np.abs(statistics) > 1.5))
+        units = joint.influence[:, large] / joint.se[large]
+        scores = normal_equivalents(self.problem.data, self.pilot.expansion, units, statistics[large])
+        joint.influence[:, large] *= np.maximum(np.abs(statistics[large]) / np.maximum(scores, 1), 1)
+        return Joint(joint.center, joint.influence, joint.df)
+
     def _residuals(self, targets: Array, progress: bool | None) -> Array:
         data, working = self.problem.data, self.pilot.working
 
@@ -119,7 +130,8 @@ class Debiaser:
         n, width = self.problem.data.X.shape
         check_memory(8 * n * (3 * width + 2 * len(targets)), "This debiased fit", "Name fewer columns in columns=.")
         residuals = None if self.pilot.complete else self._residuals(targets, progress)
-        return self._joint(coefficient_directions(self.pilot, targets, residuals), self.pilot.fit.coef[targets])
+        joint = self._joint(coefficient_directions(self.pilot, targets, residuals), self.pilot.fit.coef[targets])
+        return self._widened(joint, ~np.isin(targets, self.pilot.adjustment(np.empty(0, int))))
 
     def group(self, members: Array) -> Joint:
         """The coefficient of the `members`' sign-aligned average, in a model without their other directions."""
@@ -137,4 +149,5 @@ class Debiaser:
             functional_direction, functionals, shared=shared, n_jobs=self.n_jobs, description="Directions"
         )
         directions = Directions(np.array([weights for weights, _ in found]).T, np.array([shift for _, shift in found]))
-        return self._joint(directions, functionals @ self.pilot.fit.coef)
+        joint = self._joint(directions, functionals @ self.pilot.fit.coef)
+        return self._widened(joint, ~functionals[:, self.pilot.adjustment(np.empty(0, int))].any(axis=1))

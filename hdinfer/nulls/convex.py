@@ -145,6 +145,7 @@ class Convex(WrittenNull):
 
     Example
     -------
+    >>> import cvxpy as cp
     >>> Convex(lambda beta: [cp.norm1(beta) <= 2]).project([3, 2], norm=2).round(4)
     array([1.5, 0.5])
     """

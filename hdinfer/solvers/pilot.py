@@ -25,6 +25,7 @@ class Pilot:
 
     data: Regression
     working: Regression
+    expansion: Array  # the linear predictor around which `working` expands the loss
     fit: Refit  # on the core
     core: Array  # with the free columns
     rivals: Array
@@ -85,7 +86,9 @@ def classical_pilot(data: Regression) -> Pilot | None:
     fit = refit(data, every, firth=10 * len(every) > information(data))
     if not fit.converged:
         fit = refit(data, every, firth=True)
-    return Pilot(data, _working(data, fit), fit, every, nobody, nobody, fit.coef, 0.0, *_noise(data, fit, len(every)))
+    return Pilot(
+        data, _working(data, fit), fit.eta, fit, every, nobody, nobody, fit.coef, 0.0, *_noise(data, fit, len(every))
+    )
 
 # %% ../../nbs/solvers/pilot.ipynb #8d8728ad
 _PRICE_MARGIN = 3
@@ -136,9 +139,11 @@ def sparse_pilot(data: Regression, level: float | None = None) -> Pilot:
     """The pilot for a design with many columns. `level` is the scaled lasso's."""
     coef, penalty = scaled_lasso(data, level)
     core, fit = _core(data, coef)
-    working = _working(data, fit)
+    working, wide = _working(data, fit), fit
     rivals, secure = _rivals(data, working, core)
     if data.loss is not GAUSSIAN:
-        suspects = independent_columns(data.X, np.r_[core, rivals, np.flatnonzero(coef)])
-        working, secure = _working(data, refit(data, suspects, firth=True, start=coef)), secure[:0]
-    return Pilot(data, working, fit, core, rivals, secure, coef, penalty, *_noise(data, fit, len(core)))
+        wide = refit(
+            data, independent_columns(data.X, np.r_[core, rivals, np.flatnonzero(coef)]), firth=True, start=coef
+        )
+        working, secure = _working(data, wide), secure[:0]
+    return Pilot(data, working, wide.eta, fit, core, rivals, secure, coef, penalty, *_noise(data, fit, len(core)))
