@@ -101,6 +101,8 @@ def test_few_columns_agree_with_statsmodels(family, intercept, p):
 @each_family
 @pytest.mark.parametrize(("n", "p"), [(10, 1), (10, P), (N, N - 2), (N, N - 1), (N, N), (N, N + 1)])
 def test_awkward_shapes_give_a_full_table(family, n, p):
+    if n == 10:
+        warnings.filterwarnings("ignore", ".*Check with hd.calibrate")
     found = table(X[:n, :p], RESPONSES[family][:n], family)
     assert found["pvalue"].between(0, 1).all() and (found["lower"] < found["upper"]).all()
 
@@ -136,8 +138,8 @@ def test_a_reused_design_forgets_other_settings():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 @pytest.mark.parametrize("events", [1, 2, 3])
 def test_rare_events_find_nothing(family, events):
-    warnings.filterwarnings("ignore", "The response is perfectly separated")
-    assert table(X, 1 * (np.arange(N) < events), family)["pvalue_adjusted"].min() > 0.05
+    with pytest.warns(InferenceWarning, match="too few for the normal approximation"):
+        assert table(X, 1 * (np.arange(N) < events), family)["pvalue_adjusted"].min() > 0.05
 
 
 @pytest.mark.parametrize("p", [3, P])

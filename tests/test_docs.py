@@ -37,7 +37,8 @@ def test_the_readme_prints_what_it_shows(capsys):
 @pytest.fixture(scope="module")
 def fit():
     """A fit with the columns that the nulls' examples name."""
-    X = pd.DataFrame(hd.datasets.toeplitz_design(60, 6, rng=0), columns=["age", "drug_a", "drug_b", "low", "medium", "high"])
+    names = ["age", "drug_a", "drug_b", "low", "medium", "high"]
+    X = pd.DataFrame(hd.datasets.toeplitz_design(60, 6, rng=0), columns=names)
     return hd.debiased_lasso(X.assign(site=list("ABC") * 20), hd.datasets.simulate_response(X, [1], rng=1))
 
 

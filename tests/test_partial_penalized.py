@@ -87,3 +87,12 @@ def test_doubtful_fits_say_so(options, message):
 
 def test_projection_pursuit_can_start_from_scad():
     assert hd.projection_pursuit_test(X, y, Zero([5]), initial="scad", n_draws=199, rng=0).pvalue <= 0.05
+
+
+@pytest.mark.parametrize("log_mean", [0, 2.5, 6])
+def test_a_poisson_signal_is_unshrunk_however_large_the_counts(log_mean):
+    design = hd.datasets.toeplitz_design(300, 200, rng=0)
+    counts = hd.datasets.simulate_response(design, [0.6, -0.6], "poisson", intercept=log_mean, rng=1)
+    result = hd.partial_penalized_test(design, counts, Linear("x1 = -0.6"), family="poisson", rng=0)
+    oracle = sm.GLM(counts, sm.add_constant(design[:, :2]), sm.families.Poisson()).fit()
+    assert np.allclose(result.coef["full"][:2], oracle.params[1:], atol=1e-5)

@@ -37,6 +37,11 @@ def stage_notebooks() -> Path:
     return staged
 
 
+def bullet(parameter: re.Match[str]) -> str:
+    name, text = parameter.groups()
+    return f"- `{name}`: {text}." if text else f"- `{name}`:"
+
+
 def docstring_markdown(thing: object) -> str:
     """A NumPy-style docstring as Markdown."""
     summary, *rest = re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(thing) or "")
@@ -47,7 +52,7 @@ def docstring_markdown(thing: object) -> str:
             if title.startswith("Example") and block.startswith(">>>"):
                 block = f"```python\n{block}\n```"
             elif title in ("Parameters", "Attributes") and re.match(r".*\n    |[\w, ]+ : ", block):
-                block = re.sub(r"(?m)^(\S.*?)(?: : (.*))?$", lambda m: f"- `{m[1]}`:" + (f" {m[2]}." if m[2] else ""), block)
+                block = re.sub(r"(?m)^(\S.*?)(?: : (.*))?$", bullet, block)
                 block = block.replace("\n    ", " ")
             elif title == "References":
                 block = block.replace("\n", "\n\n")

@@ -362,7 +362,7 @@ def debiased_lasso(
     require_family(problem, "debiased_lasso")
     targets, shown = columns_of_interest(problem, columns)
     level = quantile_level(len(problem.data.y), np.count_nonzero(problem.data.factors))
-    pilot = checked_pilot(problem, settings["penalty_factor"] * level, classical=untuned)
+    pilot = checked_pilot(problem, settings["penalty_factor"] * level, classical=untuned, robust=robust)
     debiaser = Debiaser(problem, pilot, settings["nodewise_factor"] * level, robust, n_jobs)
     box = Box.of(debiaser, targets, settings["n_draws"], settings["seed"], progress)
     if concerns := doubts(problem, pilot, robust=robust):

@@ -110,10 +110,28 @@ def _unequal_variance(problem: Problem, pilot: Pilot) -> str:
         "Use robust=True where the method has it."
     )
 
+# %% ../../nbs/methods/doubts.ipynb #374b478c
+def _lone_row(problem: Problem, pilot: Pilot) -> str:
+    members = pilot.core[problem.data.factors[pilot.core] > 0]
+    if problem.data.loss is not GAUSSIAN or pilot.complete or not len(members):
+        return ""
+    X, y = pilot.working.X[:, pilot.core], pilot.working.y
+    weights = np.linalg.pinv(X)
+    coef = weights @ y
+    own = weights**2 / np.sum(weights**2, axis=1, keepdims=True)
+    shares = (own + weights * (y - X @ coef) / coef[:, None])[np.isin(pilot.core, members)]
+    if shares.max() <= 0.5:
+        return ""
+    member, row = np.unravel_index(shares.argmax(), shares.shape)
+    return (
+        f"The effect of {problem.model.names(members[[member]])[0]} rests mostly on the row at position {row}. "
+        "One outlier would look the same: check that row, or refit without it."
+    )
+
 # %% ../../nbs/methods/doubts.ipynb #82e0c6b3
 def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False) -> tuple[str, ...]:
     """Every reason to doubt a fit that rests on this pilot. `robust` standard errors allow for overdispersion."""
-    checks = [_separation, _dependence, _crowding, _few_events, _twins]
+    checks = [_separation, _dependence, _crowding, _few_events, _twins, _lone_row]
     checks += [] if robust else [_overdispersion, _unequal_variance]
     found = tuple(filter(None, (check(problem, pilot) for check in checks)))
     if found or pilot.fit.converged:

@@ -15,14 +15,14 @@ from scipy import special
 from ..core.bootstrap import max_draws
 from ..core.checks import Array, listing
 from ..core.design import remembered
-from ..core.families import GAUSSIAN
+from ..core.families import GAUSSIAN, POISSON
 from ..core.memory import check_memory
 from ..core.parallel import parallel_map
 from ..core.problem import Problem
 from ..core.regression import column_norms
 from ..solvers.directions import Directions, coefficient_directions, functional_direction
 from ..solvers.nodewise import nodewise_residuals
-from ..solvers.pilot import Pilot, classical_pilot, sparse_pilot
+from ..solvers.pilot import Pilot, classical_pilot, overdispersed_pilot, sparse_pilot
 from ..solvers.saddlepoint import normal_equivalents
 
 # %% ../../nbs/methods/estimates.ipynb #5efca06f
@@ -62,10 +62,13 @@ class Joint:
         return max_draws(self.studentised(), n_draws, seed, df=self.df, n_jobs=n_jobs)
 
 # %% ../../nbs/methods/estimates.ipynb #4c0682b1
-def checked_pilot(problem: Problem, level: float | None = None, *, classical: bool = True) -> Pilot:
+def checked_pilot(
+    problem: Problem, level: float | None = None, *, classical: bool = True, robust: bool = False
+) -> Pilot:
     """The classical fit where it is allowed and possible, and otherwise the sparse pilot at `level`."""
     data = problem.data
-    pilot = (classical and classical_pilot(data)) or sparse_pilot(data, level)
+    sparse = overdispersed_pilot if robust and data.loss is POISSON else sparse_pilot
+    pilot = (classical and classical_pilot(data)) or sparse(data, level)
     response = (data.y - data.offset) * np.sqrt(data.weights)
     if data.loss is GAUSSIAN and pilot.noise <= max(1e-7 * response.std(), 1e-15 * np.abs(response).max()):
         used = pilot.core[np.abs(pilot.fit.coef[pilot.core]) > 1e-6 * response.std()]
@@ -150,4 +153,5 @@ class Debiaser:
         )
         directions = Directions(np.array([weights for weights, _ in found]).T, np.array([shift for _, shift in found]))
         joint = self._joint(directions, functionals @ self.pilot.fit.coef)
-        return self._widened(joint, ~functionals[:, self.pilot.adjustment(np.empty(0, int))].any(axis=1))
+        fitted = np.count_nonzero(functionals[:, self.pilot.adjustment(np.empty(0, int))], axis=1)
+        return self._widened(joint, fitted == 0)

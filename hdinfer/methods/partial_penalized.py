@@ -18,7 +18,7 @@ from scipy import linalg, special
 
 from ..core.checks import Array, check_count, check_flag, check_number, check_option, listing, warn
 from ..core.entry import entry_point
-from ..core.families import GAUSSIAN
+from ..core.families import GAUSSIAN, POISSON
 from ..core.parallel import check_workers, resolve_seed
 from ..core.problem import Problem, check_independent, prepare, require_family
 from ..core.regression import Regression, project_out, span
@@ -199,12 +199,13 @@ def fit_models(
     penalty_level: float | None = None,
 ) -> dict[str, ConcaveFit | None]:
     """The full and the reduced fit. One that has no finite solution is None."""
-    mean_weight = hypothesis.data.weights.mean()
-    data, fits = replace(hypothesis.data, weights=hypothesis.data.weights / mean_weight), {}
+    data, fits = hypothesis.data, {}
+    scale = np.mean(data.weights * (4 * data.y if data.loss is POISSON else 1))
+    data = replace(data, weights=data.weights / scale)
     for name, constraint in {"full": None, "reduced": hypothesis.constraint}.items():
         solve = _SOLVERS[solver](data, constraint)
         if penalty_level is None:
-            fits[name] = tuned_lla(data, solve, initial, dispersion / mean_weight, slope, steps)
+            fits[name] = tuned_lla(data, solve, initial, dispersion / scale, slope, steps)
         else:
             coef, converged = lla(solve, data.factors, initial, penalty_level, slope, steps)
             fits[name] = ConcaveFit(coef, penalty_level, False) if converged else None
@@ -298,7 +299,7 @@ def partial_penalized_test(
     penalty, a
         "scad" or "mcp", and the multiple of λ at which it stops shrinking.
     penalty_level
-        λ, for standardised columns. By default an information criterion chooses it for each model.
+        λ, on the scale of the coefficients of standardised columns. By default an information criterion chooses it.
     steps
         Steps of the local linear approximation; None iterates to convergence.
     solver

@@ -161,7 +161,7 @@ def _test_split(number: int, problem: Problem, claims: Sequence[Claim], rule: _R
         factors = np.where(data.factors == 0, 1.0, data.factors)
         factors[independent_columns(data.X, data.free)] = 0  # a rare level may be absent from this half
         half = replace(problem, data=replace(data, factors=factors))
-        halves.append(_Half(half, checked_pilot(half, classical=rule.mu is None)))
+        halves.append(_Half(half, checked_pilot(half, classical=rule.mu is None, robust=rule.robust)))
     return [[_test_half(claim, halves[side], halves[1 - side], rule) for claim in claims] for side in (0, 1)]
 
 
@@ -255,7 +255,7 @@ def subspace_test(
         X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
     require_family(problem, "subspace_test")
-    claim, pilot = place(null, problem.model), checked_pilot(problem, classical=mu is None)
+    claim, pilot = place(null, problem.model), checked_pilot(problem, classical=mu is None, robust=robust)
     concerns, settings = doubts(problem, pilot, robust=robust), dict(vars(rule))
     if basis is None:
         count = check_count("n_splits", 10 if n_splits is None else n_splits)

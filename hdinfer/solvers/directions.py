@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array
-from ..core.families import GAUSSIAN
+from ..core.families import BINOMIAL
 from ..core.regression import column_norms, project_out, span
 from .decorrelation import decorrelate, rotate
 from .pilot import Pilot
@@ -43,7 +43,7 @@ def _project(pilot: Pilot, others: Array, residual: Array, column: Array, adjust
     for side, columns in enumerate([adjusted.tolist(), [k for k in adjusted.tolist() if k in firm]]):
         projected[:, side] = project_out(span(others[:, columns]), residual)
     direction, lean = _normalised(projected, residual[:, None], column[:, None]).T
-    shifts = pilot.data.loss is GAUSSIAN and direction.any() and lean.any()
+    shifts = pilot.data.loss is not BINOMIAL and direction.any() and lean.any()
     return direction, float((lean - direction) @ pilot.working.y) if shifts else 0.0
 
 
