@@ -1,7 +1,8 @@
-"""The README's code, and the help of every public name."""
+"""The README's code, the notebooks' saved form, and the help of every public name."""
 
 import doctest
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import hdinfer as hd
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 MODULES = [hd, hd.nulls, hd.targets, hd.datasets]
 PUBLIC = {
     f"{module.__name__}.{name}": thing
@@ -24,7 +27,7 @@ PUBLIC = {
 
 
 def test_the_readme_prints_what_it_shows(capsys):
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
     code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", readme, re.S).groups()
     exec(code, {})
     number = r"-?\d+\.\d+(?:e-\d+)?"
@@ -32,6 +35,16 @@ def test_the_readme_prints_what_it_shows(capsys):
     assert re.sub(number, "", printed).split() == re.sub(number, "", shown).split()
     figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
     assert np.allclose(*figures, rtol=0.02, atol=0.002)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_saved_notebook_is_fit_for_the_site(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    assert re.fullmatch(r"# .*\n\n> .*", "".join(cells[0]["source"])), "the site drops any more of the first cell"
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert not any(output["output_type"] == "error" or output.get("name") == "stderr" for output in outputs)
+    if path.parent.name == "studies" and path.stem != "benchmark":
+        assert "from the full profile" in json.dumps(outputs)
 
 
 @pytest.fixture(scope="module")
