@@ -42,6 +42,7 @@ website:
           - methods/partial_penalized.ipynb
           - methods/spurious_fit.ipynb
           - methods/chance.ipynb
+          - methods/chance_null.ipynb
           - methods/guarded_lasso.ipynb
           - calibration.ipynb
           - selector.ipynb
@@ -93,6 +94,7 @@ website:
         contents:
           - core/problem.ipynb
           - core/design.ipynb
+          - core/columns.ipynb
           - core/tables.ipynb
           - core/vectors.ipynb
           - core/families.ipynb

@@ -15,7 +15,7 @@ from .calibration import calibrate
 from .core.checks import InferenceWarning
 from .core.design import Design
 from .core.families import Loss
-from .methods.chance import spurious_fit_null
+from .methods.chance_null import spurious_fit_null
 from .methods.debiased_lasso import debiased_lasso
 from .methods.guarded_lasso import guarded_lasso
 from .methods.partial_penalized import partial_penalized_test
@@ -47,6 +47,7 @@ _all_ = [
 
 # %% ../nbs/api.ipynb #0df68ed7
 def _needs_sklearn(*args: Any, **kwargs: Any) -> None:
+    """A scikit-learn selector of significant columns. To use it, run: pip install "hdinfer[sklearn]"."""
     raise ImportError('SelectSignificant needs scikit-learn. Install it with: pip install "hdinfer[sklearn]"')
 
 

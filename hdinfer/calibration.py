@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .core.checks import Array, check_count, check_number, check_option
+from .core.checks import Array, check_count, check_number, check_option, read_numbers
 from .core.design import Design
 from .core.entry import entry_point
 from .core.families import BINOMIAL, GAUSSIAN
@@ -30,7 +30,6 @@ from .methods.projection_pursuit import projection_pursuit_test
 from .methods.spurious_fit import spurious_fit_test
 from .methods.subspace import subspace_test
 from .methods.verdict import Calibration, few_draws, measure
-from .nulls.base import read_numbers
 from .nulls.linear import Zero
 from .solvers.best_subset import best_columns
 
@@ -105,6 +104,8 @@ def _own_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: floa
             "The method's table needs rows labelled by X's columns, and lower and upper, or pvalue_adjusted."
         )
     rows = (answer.reindex(model.table.labels) if by_label else answer).iloc[model.kept]
+    if rows.filter(["lower", "upper", "pvalue_adjusted"]).isna().all(axis=None):
+        raise ValueError("The method's table holds only missing values.")
     lower, upper = (
         rows[name].to_numpy(float) if {"lower", "upper"} <= set(rows) else None for name in ("lower", "upper")
     )
@@ -126,6 +127,8 @@ def _planter(
     df: float | None,
     shared: dict[str, Any],
 ) -> Planter:
+    if pd.api.types.is_list_like(family):
+        raise TypeError("calibrate simulates its own responses and takes no y. Call calibrate(X), or fit.calibrate().")
     design = Design(X)
     problem = prepare(design, np.arange(design.shape[0]) ** 2 % 7 % 2, family, **shared)
     loss, n = require_family(problem, "calibrate"), design.shape[0]
@@ -143,6 +146,8 @@ def _planter(
         if np.ndim(noise)
         else np.full(n, check_number("noise", 1 if noise is None else noise))
     )
+    if (levels <= 0).any():
+        raise ValueError("noise holds standard deviations, which must be positive.")
     mean = check_number("mean", _USUAL[loss.name][1] if mean is None else mean, low, high)
     return Planter(
         problem, loss, np.full(count, sizes), mean, levels, None if df is None else check_number("df", df, low=2)

@@ -9,7 +9,8 @@ import pytest
 from hdinfer.core.checks import InferenceWarning
 from hdinfer.core.problem import prepare
 from hdinfer.datasets import permeability, toeplitz_design
-from hdinfer.methods.chance import Chance, spurious_fit_null
+from hdinfer.methods.chance import Chance
+from hdinfer.methods.chance_null import spurious_fit_null
 from hdinfer.methods.guarded_lasso import guarded_lasso
 from hdinfer.methods.spurious_fit import spurious_fit_test
 from hdinfer.solvers.best_subset import best_columns, best_fits

@@ -138,7 +138,7 @@ def test_a_reused_design_forgets_other_settings():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 @pytest.mark.parametrize("events", [1, 2, 3])
 def test_rare_events_find_nothing(family, events):
-    with pytest.warns(InferenceWarning, match="too few for the normal approximation"):
+    with pytest.warns(InferenceWarning, match="too few events"):
         assert table(X, 1 * (np.arange(N) < events), family)["pvalue_adjusted"].min() > 0.05
 
 
@@ -206,3 +206,9 @@ def test_sparse_binary_columns_with_exact_sums(family):
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         table(**arguments)
+
+
+def test_adjusted_pvalues_go_below_the_simulation_floor():
+    fit = hd.debiased_lasso(X, Y, rng=0, n_draws=999)
+    by_max, by_holm = (fit.summary(adjust=rule).sort_values("pvalue")["pvalue_adjusted"] for rule in ("max", "holm"))
+    assert by_max.iloc[0] == by_holm.iloc[0] < 1e-6 and by_max.is_monotonic_increasing

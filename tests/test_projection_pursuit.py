@@ -44,6 +44,7 @@ def test_units_change_nothing(initial):
 @pytest.mark.parametrize(
     "options", [{}, {"precision": "split_nodewise"}, {"precision": "clime"}, {"statistic": "l2"}, {"rule": "cutoff"}]
 )
+@pytest.mark.filterwarnings("ignore:The cut-off dropped")
 def test_a_large_sample_tells_true_from_false(family, options):
     X, y = planted(1001, 8, "gaussian" if family is HUBER else family)
     assert run(X, y, nulls.Sparsity(0), family, **options).pvalue < 0.01
@@ -93,13 +94,15 @@ def test_a_claim_about_the_intercept():
     X, y = planted(1001, 8)
     assert run(X, y + 2, nulls.Linear("intercept = 2")).pvalue > 0.01
     assert run(X, y + 2, nulls.Linear("intercept = 1")).driver == "intercept"
-    assert "not centred" in " ".join(run(X + 5, y, nulls.Linear("intercept = 0")).notes)
+    with pytest.warns(hd.InferenceWarning, match="not centred"):
+        run(X + 5, y, nulls.Linear("intercept = 0"))
 
 
 def test_near_twins_are_noted():
     X, y = planted()
     twin = X["g0"] + 0.02 * np.sin(np.arange(len(y)))
-    assert "similar columns" in " ".join(run(X.assign(twin=twin), y, nulls.Zero(["twin"])).notes)
+    with pytest.warns(hd.InferenceWarning, match="similar columns"):
+        assert "similar columns" in " ".join(run(X.assign(twin=twin), y, nulls.Zero(["twin"])).notes)
     assert not run(X, y, nulls.Zero(["g9"])).notes
 
 

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 import hdinfer as hd
 from hdinfer.core.families import OTHER_LOSSES
-from hdinfer.methods.chance import spurious_fit_null
+from hdinfer.methods.chance_null import spurious_fit_null
 from hdinfer.methods.spurious_fit import spurious_fit_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
@@ -44,7 +44,7 @@ def test_planted_columns_beat_chance_and_idle_ones_do_not(family, statistic):
     assert run(**options).pvalue == 0.1
     extras = {"unpenalized": ["b", "e"], "sample_weight": np.linspace(1, 2, 60), "offset": X["a"] / 10}
     adjusted = run(["b", "k"], **options | extras)
-    assert adjusted.selected == ("k",) and adjusted.pvalue > 0.1
+    assert adjusted.selected == ["k"] and adjusted.pvalue > 0.1
 
 
 def test_every_form_of_a_selection_agrees():
@@ -63,7 +63,7 @@ def test_every_form_of_a_selection_agrees():
 
 def test_a_guarded_lasso_is_a_selection():
     fit = hd.guarded_lasso(X, Y, folds=3, n_draws=19, rng=0, n_jobs=1)
-    assert {"b", "e"} <= set(fit.selected) and run(fit).selected == run(fit.selected).selected == tuple(fit.selected)
+    assert {"b", "e"} <= set(fit.selected) and run(fit).selected == run(fit.selected).selected == fit.selected
     for wrong in (Lasso, spurious_fit_null(X, 1, 19, rng=0)):
         with pytest.raises(TypeError, match="labels"):
             run(wrong)

@@ -6,9 +6,10 @@
 __all__ = ['Arguments', 'Result', 'entry_point']
 
 # %% ../../nbs/core/entry.ipynb #90cf29fe
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from .checks import gathered_warnings, issue_warning
 from .parallel import single_blas_thread
@@ -16,6 +17,11 @@ from .parallel import single_blas_thread
 # %% ../../nbs/core/entry.ipynb #571b0443
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+def _with_notes(result: Any, messages: list[str]) -> Any:
+    unsaid = tuple(message for message in messages if message not in getattr(result, "notes", messages))
+    return dataclasses.replace(result, notes=result.notes + unsaid) if unsaid else result
 
 
 def entry_point(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -27,6 +33,6 @@ def entry_point(method: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             result = method(*args, **kwargs)
         if messages:
             issue_warning(" ".join(messages))
-        return result
+        return _with_notes(result, messages)
 
     return enter

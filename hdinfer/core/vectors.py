@@ -6,13 +6,15 @@
 __all__ = ['read_vector', 'read_classes']
 
 # %% ../../nbs/core/vectors.ipynb #7f01e251
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .checks import Array, listing
-from .tables import Table, as_pandas, check_labels, holds_numbers, refuse_rows, used_levels
+from .checks import Array, listing, warn
+from .columns import as_pandas, check_labels, holds_numbers, refuse_rows, used_levels
+from .tables import Table
 
 # %% ../../nbs/core/vectors.ipynb #a7053610
 def _read_column(values: Any, table: Table, argument: str) -> pd.Series:
@@ -46,6 +48,9 @@ def read_vector(values: Any, table: Table, argument: str) -> Array:
     return vector
 
 # %% ../../nbs/core/vectors.ipynb #13c4ad5f
+_BASELINE = re.compile(r"(controls?|ctrl|healthy|normal|negative|no|none|placebo|unaffected|wt)$|no[nt]?[-_ ]", re.I)
+
+
 def read_classes(values: Any, table: Table) -> tuple[Array, Any]:
     """A two-class response as zeros and ones, and the label of the class coded one."""
     column = _read_column(values, table, "y")
@@ -62,5 +67,11 @@ def read_classes(values: Any, table: Table) -> tuple[Array, Any]:
         raise ValueError(
             f"y has {len(classes):,} classes ({listing(map(repr, classes))}), but a binomial y needs exactly two. "
             "Merge classes, or choose another family."
+        )
+    first, event = (_BASELINE.match(str(label)) for label in classes)
+    if event and not first and not isinstance(column.dtype, pd.CategoricalDtype):
+        warn(
+            f"The model is for the chance of {classes[1]!r}, the later label in sorted order. For the chance of "
+            f"{classes[0]!r}, which flips every sign, pass y == {classes[0]!r}."
         )
     return (column == classes[1]).to_numpy(dtype=float), classes[1]

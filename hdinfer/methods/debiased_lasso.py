@@ -29,7 +29,7 @@ from .intervals import Interval, interval
 from .planting import Planter, coefficient_trial
 from .verdict import Calibration, few_draws, measure
 from ..nulls.base import Null, claim_notes, place
-from ..solvers.lasso import quantile_level
+from ..solvers.lasso import usual_level
 from ..solvers.pilot import sparse_pilot
 from ..targets.quantities import Target
 
@@ -83,7 +83,11 @@ class DebiasedFit(Report):
             adjusted[known] = step_down_max(
                 joint.center / joint.se, joint.studentised(), draws, seed, df=joint.df, n_jobs=n_jobs
             )
-        return np.maximum(adjusted, self._box.joint.pvalues(self._box.joint.center / self._box.joint.se))
+        pvalues = self._box.joint.pvalues(self._box.joint.center / self._box.joint.se)
+        # Where no draw reached the statistic, Holm's bound says more than the simulation can.
+        unreached = adjusted <= 1 / (1 + self._box.n_draws)
+        adjusted[unreached] = np.minimum(adjusted, adjust_pvalues(pvalues, "holm"))[unreached]
+        return np.maximum(adjusted, pvalues)
 
     def _findings(self, alpha: float) -> tuple[Array, Array, Array]:
         joint = self._box.joint
@@ -152,7 +156,7 @@ class DebiasedFit(Report):
             method="Debiased lasso test" + " (simultaneous)" * bool(simultaneous),
             hypothesis=claim.description,
             model=self._problem.describe(),
-            notes=self.notes + claim_notes(claim),
+            notes=self.notes + claim_notes(claim, self._problem),
             settings={**self.settings, "simultaneous": simultaneous},
             **verdict._asdict(),
         )
@@ -252,6 +256,7 @@ class DebiasedFit(Report):
         spreads, unit = model.spread(model.scale)[self._shown][rows], "coefficient"
         if spreads.max() > 20 * spreads.min():
             values, unit = values * spreads[:, None], "effect of one standard deviation"
+        unit += "" if self.event is None else f" on the log odds of {self.event}"
         label = f"{unit}, with {100 * (1 - alpha):g}% interval\n(filled: significant after adjustment)"
         return plot_intervals(ax, list(names[rows]), values, label, marked[rows], 0)
 
@@ -307,7 +312,8 @@ def debiased_lasso(
     X
         An array, frame, sparse matrix or `Design`, with a row for each observation.
     y
-        The response. A binomial one may be 0/1, -1/+1, booleans or two labels.
+        The response. A binomial one may be 0/1, -1/+1, booleans or two labels. The event is the later one, in
+        sorted order or in the order of the categories.
     family
         "gaussian", "binomial" or "poisson".
     columns
@@ -320,7 +326,7 @@ def debiased_lasso(
         A known term of the linear predictor, such as the log exposure of counts.
     sample_weight
         Precision weights: a row of weight w has 1/w times the variance of a row of weight one. For binomial and
-        Poisson responses that is the same as seeing the row w times, so the weights' overall size matters.
+        Poisson responses the likelihood counts the row w times, so the weights' overall size matters.
     robust
         Use sandwich standard errors, for unequal variances or overdispersed counts.
     penalty_factor, nodewise_factor
@@ -361,12 +367,11 @@ def debiased_lasso(
     )
     require_family(problem, "debiased_lasso")
     targets, shown = columns_of_interest(problem, columns)
-    level = quantile_level(len(problem.data.y), np.count_nonzero(problem.data.factors))
+    level = usual_level(problem.data)
     pilot = checked_pilot(problem, settings["penalty_factor"] * level, classical=untuned, robust=robust)
     debiaser = Debiaser(problem, pilot, settings["nodewise_factor"] * level, robust, n_jobs)
     box = Box.of(debiaser, targets, settings["n_draws"], settings["seed"], progress)
-    if concerns := doubts(problem, pilot, robust=robust):
-        warn(" ".join(concerns))
+    warn(*doubts(problem, pilot, robust=robust))
     labels, data = problem.model.labels, problem.data
     options = {
         "family": data.loss.name,
@@ -379,4 +384,4 @@ def debiased_lasso(
         "penalty_factor": penalty_factor,
         "nodewise_factor": nodewise_factor,
     }
-    return DebiasedFit(box, shown, options, problem.notes() + concerns, settings | {"classical": pilot.complete})
+    return DebiasedFit(box, shown, options, problem.notes(), settings | {"classical": pilot.complete})

@@ -45,7 +45,7 @@ def _overdispersion(problem: Problem, pilot: Pilot) -> str:
     return (
         f"The counts vary {dispersion:.3g} times as much as the Poisson model allows, so p-values that rest on it "
         "are too small. Use robust=True where the method has it, or model log(1 + y) as Gaussian."
-    )
+    ) + " Check too that offset is the logarithm of the exposure." * bool(data.offset.min() > 0)
 
 # %% ../../nbs/methods/doubts.ipynb #22681610
 def _dependence(problem: Problem, pilot: Pilot) -> str:
@@ -76,7 +76,7 @@ def _few_events(problem: Problem, pilot: Pilot) -> str:
     events = information(problem.data)
     if problem.data.loss is GAUSSIAN or events >= (10 if pilot.complete else 30):
         return ""
-    return f"There are only {events:.0f} events, too few for the normal approximation. Check with hd.calibrate."
+    return f"There are too few events ({events:.0f}) for the normal approximation. Check with hd.calibrate."
 
 # %% ../../nbs/methods/doubts.ipynb #8812c0f6
 def _twins(problem: Problem, pilot: Pilot) -> str:
@@ -89,7 +89,7 @@ def _twins(problem: Problem, pilot: Pilot) -> str:
     member, twin = np.unravel_index(likeness.argmax(), likeness.shape)
     return (
         f"Some selected columns have near duplicates, such as {' and '.join(names(np.array([chosen[member], twin])))} "
-        f"(correlation {likeness.max():.3f}). It is hard to tell which one acts; fit.groups() tests them together."
+        f"(correlation {likeness.max():.3f}). Tests of either alone lose power; fit.groups() tests them together."
     )
 
 

@@ -21,7 +21,8 @@ from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import BLUE, GREY, ORANGE, axes
 from ..core.problem import prepare, require_family
 from ..core.results import Report
-from .chance import Chance, SpuriousFitNull, chance_draws, check_null, draw_settings, r_squared
+from .chance import Chance
+from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
 from .chance_ratio import noise_variance
 from ..solvers.cross_validation import CrossValidation, cross_validate
 from ..solvers.lasso import null_fit
@@ -50,12 +51,7 @@ def _chance_fits(
     """Draws of the best chance fit at each of `sizes`, on the scale of the likelihood ratio."""
     if not len(sizes):
         return np.empty((0, 0))
-    if null is not None:
-        explained, shares = null.unnormalised[:, sizes - 1], null.draws[:, sizes - 1]
-    else:
-        sampler, n_draws, seed = chance.sampler(settings["reference"]), settings["n_draws"], settings["seed"]
-        explained, totals = chance_draws(chance.X, sampler, sizes, n_draws, seed, search=settings["search"], **workers)
-        shares = r_squared(explained, totals)
+    shares, explained = least_squares_draws(chance, sizes, null, settings, **workers)
     return chance.df * shares if chance.data.loss is GAUSSIAN else explained
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #f09c08ce
@@ -211,7 +207,7 @@ def guarded_lasso(
     critical_value(np.zeros(settings["n_draws"]), alpha)  # refuses too few draws before any work is done
 
     variance = noise_variance(data, noise) if data.loss is GAUSSIAN else 1.0
-    validation = cross_validate(data, seed, folds=folds, n_jobs=n_jobs)
+    validation = cross_validate(data, seed, folds=folds, n_jobs=n_jobs, progress=progress)
     whole = _path_table(chance, validation, variance)
     path = whole[whole["size"].cummax() <= largest].copy()
     fits = _chance_fits(chance, path["size"].to_numpy(), null, settings, n_jobs=n_jobs, progress=progress)
@@ -222,8 +218,8 @@ def guarded_lasso(
 
     coef = null_fit(data) if step is None else validation.path[step]
     trusts_variance = len(path) and chance.scheme(settings["reference"]) != "permutations"
-    if doubts := chance.dispersion_doubts(np.flatnonzero(coef)) if trusts_variance else ():
-        warn(" ".join(doubts))
+    if trusts_variance:
+        warn(*chance.dispersion_doubts(np.flatnonzero(coef)))
     constant, slopes = model.to_user_units(coef)
     return GuardedLasso(
         selected=model.labels(np.flatnonzero(coef * data.factors)),
@@ -231,6 +227,6 @@ def guarded_lasso(
         intercept=constant,
         path=path,
         model=problem.describe(),
-        notes=problem.notes() + _verdict(path, step, rule, len(path) < len(whole)) + doubts,
+        notes=problem.notes() + _verdict(path, step, rule, len(path) < len(whole)),
         settings=settings | {"alpha": alpha, "rule": rule, "folds": folds, "noise": noise, "variance": variance},
     )

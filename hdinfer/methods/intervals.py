@@ -23,7 +23,7 @@ from ..core.problem import require_family
 from ..core.regression import column_norms, project_out, span
 from ..core.results import Report, number
 from .box import Box
-from ..nulls.base import Space, place
+from ..nulls.base import Space, place, unpenalized_notes
 from ..nulls.functional import Functional
 from ..nulls.linear import read_weights
 from ..solvers.box_search import minimize_in_box
@@ -201,7 +201,8 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
     # An end is a pole if it dwarfs h's usual size in the box. The estimate alone is no guide: it may be near zero.
     steps = np.where(np.isfinite(reach), reach, 0) * np.sin(np.outer(np.arange(1, 10), np.arange(1, len(reach) + 1)))
     usual = np.nanmedian(np.abs([estimate, *(h(joint.center + step) for step in steps)]))
-    low, high = (math.copysign(math.inf, end) if abs(end) > 1e6 * usual > 0 else end for end in ends)
+    bar = 1e6 * usual if usual > 0 or np.isinf(reach).any() else math.inf
+    low, high = (math.copysign(math.inf, end) if abs(end) > bar else end for end in ends)
     note = "The ends come from a local search, so the interval is approximate."
     return _Bounds(
         "a function of the coefficients", [estimate, low, high], note + " It is unbounded." * math.isinf(high - low)
@@ -224,6 +225,8 @@ def interval(box: Box, target: Any, alpha: float, notes: tuple[str, ...], settin
             name, values, note, labels = rule(box, target, alpha)
             estimate, lower, upper = map(float, values) if labels is None else values
             notes += (note,) * bool(note)
+            if isinstance(target, targets.ExplainedVariance):
+                notes += unpenalized_notes(box.targets, box.debiaser.problem)
             return Interval(
                 name, box.debiaser.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels
             )

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..core.checks import Array, check_count, check_flag, check_number, check_option, listing, warn
+from ..core.checks import Array, check_count, check_flag, check_number, check_option, listing, read_numbers, warn
 from ..core.entry import entry_point
-from ..core.families import GAUSSIAN, POISSON
+from ..core.families import GAUSSIAN
 from ..core.parallel import check_workers, resolve_seed
 from ..core.problem import Problem, check_independent, prepare, require_family
 from ..core.regression import Regression, project_out, span
@@ -26,10 +26,10 @@ from ..core.results import TestResult
 from .doubts import doubts
 from .estimates import checked_pilot
 from .intervals import Interval
-from ..nulls.base import Claim, Null, place, read_numbers
+from ..nulls.base import Claim, Null, place
 from ..solvers.constrained import Constraint, admm_solver, eliminating_solver
 from ..solvers.cross_validation import cross_validate
-from ..solvers.folded_concave import ConcaveFit, lla, mcp, scad, tuned_lla
+from ..solvers.folded_concave import ConcaveFit, lla, mcp, on_penalty_scale, scad, tuned_lla
 from ..solvers.pilot import Pilot, information
 
 # %% ../../nbs/methods/partial_penalized.ipynb #bd87afef
@@ -199,9 +199,7 @@ def fit_models(
     penalty_level: float | None = None,
 ) -> dict[str, ConcaveFit | None]:
     """The full and the reduced fit. One that has no finite solution is None."""
-    data, fits = hypothesis.data, {}
-    scale = np.mean(data.weights * (4 * data.y if data.loss is POISSON else 1))
-    data = replace(data, weights=data.weights / scale)
+    (data, scale), fits = on_penalty_scale(hypothesis.data), {}
     for name, constraint in {"full": None, "reduced": hypothesis.constraint}.items():
         solve = _SOLVERS[solver](data, constraint)
         if penalty_level is None:
@@ -348,8 +346,7 @@ def partial_penalized_test(
         raise ValueError(f"The tested columns ({names}) are collinear with the selected ones. Test fewer.") from None
     concerns += doubts(problem, pilot) + _selection_doubt(problem, hypothesis, pilot, fits["full"].coef)
     concerns += _disagreement(problem, hypothesis, fits, found)
-    if concerns:
-        warn(" ".join(concerns))
+    warn(*concerns)
     df, values = len(hypothesis.t), pd.Series(found.values)
     converted = {name: model.to_user_units(fit.coef) for name, fit in fits.items()}
     return PartialPenalizedResult(

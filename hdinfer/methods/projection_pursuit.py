@@ -241,6 +241,7 @@ def projection_pursuit_test(
         The bound of `rule="clip"`, as a multiple of the Bonferroni critical value at 5% (default 0.5).
     penalty_factor
         A multiple of the usual penalty, for the scaled lasso, the Dantzig selector and the start of "refit".
+        Other initial estimates choose their own penalty; there it only tunes the fit that checks for doubts.
     precision_factor
         A multiple of the usual penalty of the nodewise fits, or of the slack of CLIME.
     n_draws
@@ -312,9 +313,7 @@ def projection_pursuit_test(
         value = _sum_of_squares(gaps).max()
         draws = multiplier_draws(influence, n_draws, seed, _sum_of_squares, **workers)
 
-    separation = doubts(problem, pilot) if isinstance(problem.data.loss, Family) else ()
-    if separation:
-        warn(" ".join(separation))
+    warn(*(doubts(problem, pilot) if isinstance(problem.data.loss, Family) else ()), *concerns)
     driver = np.abs(gaps).max(axis=0).argmax() - model.intercept
     return PursuitResult(
         method="Projection pursuit test",
@@ -323,7 +322,7 @@ def projection_pursuit_test(
         statistic=float(value),
         pvalue=simulated_pvalue(value, draws),
         draws=draws,
-        notes=(*problem.notes(), *separation, *claim_notes(claim), *concerns),
+        notes=problem.notes() + claim_notes(claim, problem),
         settings=settings,
         initial=_labelled(problem, coef, "initial"),
         projected=_labelled(problem, projected, "projected"),

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_option, listing
-from ..core.design import remembered
+from ..core.design import Standardised, remembered
 from ..core.families import GAUSSIAN, Family
 from ..core.problem import Problem
 from ..core.regression import Regression, column_norms
@@ -23,8 +23,8 @@ from .estimates import checked_pilot
 from ..solvers.constrained import eliminating_solver
 from ..solvers.cross_validation import cross_validate
 from ..solvers.dantzig import dantzig_selector, pooled_clime
-from ..solvers.folded_concave import tuned_lla
-from ..solvers.lasso import lasso, quantile_level, scaled_lasso
+from ..solvers.folded_concave import on_penalty_scale, tuned_lla
+from ..solvers.lasso import lasso, scaled_lasso, usual_level
 from ..solvers.nodewise import nodewise_residuals
 from ..solvers.pilot import Pilot, sparse_pilot
 
@@ -32,7 +32,7 @@ from ..solvers.pilot import Pilot, sparse_pilot
 def pursuit_pilot(problem: Problem, factor: float) -> Pilot:
     """The sparse pilot for any loss, at `factor` times the usual penalty level."""
     data = problem.data
-    level = factor * quantile_level(len(data.y), np.count_nonzero(data.factors))
+    level = factor * usual_level(data)
     if isinstance(data.loss, Family):
         return checked_pilot(problem, level, classical=False)
     shrunken, penalty = scaled_lasso(data, level)
@@ -54,9 +54,9 @@ def _dantzig(pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
 
 
 def _scad(pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
-    data = replace(pilot.data, weights=pilot.data.weights / (mean_weight := pilot.data.weights.mean()))
+    data, scale = on_penalty_scale(pilot.data)
     initial = cross_validate(data, seed, n_jobs=n_jobs).coef
-    if (fit := tuned_lla(data, eliminating_solver(data, None), initial, pilot.noise**2 / mean_weight)) is None:
+    if (fit := tuned_lla(data, eliminating_solver(data, None), initial, pilot.noise**2 / scale)) is None:
         raise ValueError("initial='scad' has no finite fit, for the unpenalized columns separate y. Use 'refit'.")
     return fit.coef
 
@@ -70,7 +70,8 @@ INITIAL_ESTIMATORS: dict[str, Callable[[Pilot, int, int | None], Array]] = {
 }
 
 # %% ../../nbs/methods/pursuit_inputs.ipynb #021b8023
-def _read_coefficients(given: Any, labels: pd.Index) -> Array:
+def _read_coefficients(given: Any, model: Standardised) -> Array:
+    labels = model.table.labels
     if isinstance(given, pd.Series):
         if missing := [label for label in labels if label not in given.index]:
             raise ValueError(f"initial has no coefficient for {listing(missing)}. Label it by the columns of X.")
@@ -79,11 +80,11 @@ def _read_coefficients(given: Any, labels: pd.Index) -> Array:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise TypeError(f"initial must be a name, coefficients or a function, not {given!r:.60}.") from error
-    if values.shape != labels.shape or not np.isfinite(values).all():
+    if values.shape != labels.shape or not np.isfinite(values[model.kept]).all() or np.isinf(values).any():
         raise ValueError(
             f"initial must give {len(labels):,} finite coefficients: one for each column of X, and no intercept."
         )
-    return values
+    return np.nan_to_num(values)  # a fit's own coefficients are NaN for the columns that left the model
 
 
 def initial_estimate(initial: Any, problem: Problem, pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
@@ -94,7 +95,7 @@ def initial_estimate(initial: Any, problem: Problem, pilot: Pilot, seed: int, n_
     data, model, table = problem.data, problem.model, problem.model.table
     if callable(initial):
         initial = initial(pd.DataFrame(table.values, columns=table.labels, copy=True), data.y.copy())
-    values, coef = _read_coefficients(initial, table.labels), np.zeros(data.X.shape[1])
+    values, coef = _read_coefficients(initial, model), np.zeros(data.X.shape[1])
     used = np.flatnonzero((values != 0) & (model.first_copy >= 0))
     slots = model.slots(used)
     np.add.at(coef, slots, values[used] * np.mean(table.values[:, used] * data.X[:, slots], axis=0))
@@ -105,7 +106,7 @@ def initial_estimate(initial: Any, problem: Problem, pilot: Pilot, seed: int, n_
 # %% ../../nbs/methods/pursuit_inputs.ipynb #8c095aac
 def _nodewise(weighted: Regression, first: Array, factor: float, **workers: Any) -> Array:
     X, n = weighted.X, len(weighted.y)
-    level = factor * quantile_level(n, np.count_nonzero(weighted.factors))
+    level = factor * usual_level(weighted)
     residuals = nodewise_residuals(X, np.arange(X.shape[1]), level, weighted.free, **workers)
     products = np.einsum("ij,ij->j", residuals, X)
     residuals *= np.divide(n, products, out=np.zeros(len(products)), where=products > 1e-12 * column_norms(X) ** 2)

@@ -19,7 +19,8 @@ from ..core.parallel import check_workers, resolve_seed
 from ..core.problem import prepare
 from ..core.regression import Regression, span
 from ..core.results import TestResult, number
-from .chance import Chance, SpuriousFitNull, chance_draws, check_null, draw_settings, r_squared
+from .chance import Chance
+from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
 from hdinfer.methods.chance_ratio import (
     NOISE_ESTIMATES,
     density_at_zero,
@@ -36,7 +37,7 @@ from ..solvers.convex_fit import convex_fit
 class SpuriousFitResult(TestResult):
     """What `spurious_fit_test` returns. `selected` holds the labels of the `size` columns that count."""
 
-    selected: tuple[Any, ...]
+    selected: list[Any]
 
     @property
     def size(self) -> int:
@@ -102,11 +103,8 @@ class _Comparison(NamedTuple):
 
 def _least_squares_draws(chance: Chance, size: int, plan: _Plan, null: Any, **workers: Any) -> tuple[Array, Array]:
     """The best R² by chance, and the sum of squares behind it."""
-    if null is not None:
-        return null.draws[:, size - 1], null.unnormalised[:, size - 1]
-    responses = chance.sampler(plan.reference)
-    fits, totals = chance_draws(chance.X, responses, [size], plan.n_draws, plan.seed, search=plan.search, **workers)
-    return r_squared(fits, totals)[:, 0], fits[:, 0]
+    shares, squares = least_squares_draws(chance, np.array([size]), null, plan._asdict(), **workers)
+    return shares[:, 0], squares[:, 0]
 
 
 def _dispersion(chance: Chance, size: int, plan: _Plan) -> float:
@@ -212,7 +210,7 @@ def spurious_fit_test(
         "gaussian", "binomial", "poisson", "lad" (least absolute deviation), "hinge", "exponential", or a `Loss`.
     statistic
         "score" is the R² of the baseline's scores on the selected columns; "lr" is twice the fall in the loss,
-        over the variance for "gaussian".
+        over the variance for "gaussian". With multipliers, a "lad" loss is scaled by the errors' density at zero.
     reference
         "permutation" (the default), or "gaussian" for multipliers. For binomial or Poisson rows that differ under
         the baseline, simulated scores replace permuted ones.
@@ -268,8 +266,7 @@ def spurious_fit_test(
     doubts = _doubts(problem.data, plan, found, pvalue)
     if len(slots) and statistic == "score" and chance.scheme(plan.reference) == "simulations":
         doubts += chance.dispersion_doubts(slots)
-    if doubts:
-        warn(" ".join(doubts))
+    warn(*doubts)
     measure = "score R²" if statistic == "score" else "likelihood ratio"
     return SpuriousFitResult(
         method=f"Spurious fit test ({measure}, {plan.reference} reference)",
@@ -278,7 +275,7 @@ def spurious_fit_test(
         statistic=float(found.statistic),
         pvalue=pvalue,
         draws=draws,
-        selected=tuple(problem.model.labels(slots)),
+        selected=problem.model.labels(slots),
         notes=problem.notes() + notes + _remarks(problem.data, intercept, plan) + doubts,
         settings=settings,
     )

@@ -25,7 +25,7 @@ from .estimates import NODEWISE_FACTOR, Debiaser, Joint, checked_pilot
 from ..nulls.base import Claim, Null, Space, claim_notes, place
 from ..nulls.linear import read_weights
 from ..solvers.cross_validation import assign_folds
-from ..solvers.lasso import quantile_level
+from ..solvers.lasso import usual_level
 from ..solvers.pilot import Pilot, information
 from ..solvers.refit import refit
 
@@ -35,7 +35,6 @@ class _Rule:
     """How to estimate along directions and judge the result."""
 
     mu: float | None
-    nodewise_factor: float
     tail_exponent: float | None
     robust: bool
     threshold: str
@@ -43,7 +42,7 @@ class _Rule:
     seed: int
 
     def estimate(self, problem: Problem, pilot: Pilot, slots: Array, basis: Array, n_jobs: int | None = 1) -> Joint:
-        level = self.nodewise_factor * quantile_level(len(problem.data.y), np.count_nonzero(problem.data.factors))
+        level = NODEWISE_FACTOR * usual_level(problem.data)
         debiaser = Debiaser(problem, pilot, level, self.robust, n_jobs)
         return debiaser.combinations(standard_functionals(problem.model, slots, basis.T), self.mu, self.tail_exponent)
 
@@ -219,6 +218,7 @@ def subspace_test(
         How many such tests to combine, by twice their median p-value; 10 by default.
     threshold
         "max" for the simulated maximum over the directions, or "bonferroni" for the quantile `z(alpha / 2k)`.
+        With one direction, as a convex null has, both are the exact quantile and nothing is simulated.
     mu
         The bound in the decorrelating program, on the standardised scale. By default it is chosen for each
         direction. An infeasible one is raised, with a warning.
@@ -244,7 +244,6 @@ def subspace_test(
         raise ValueError("n_splits has no use with a basis, which is tested on all the rows. Leave one of them out.")
     rule = _Rule(
         mu=None if mu is None else check_number("mu", mu),
-        nodewise_factor=NODEWISE_FACTOR,
         tail_exponent=None if tail_exponent is None else check_number("tail_exponent", tail_exponent, high=0.5),
         robust=check_flag("robust", robust),
         threshold=threshold,
@@ -276,9 +275,8 @@ def subspace_test(
             concerns += (
                 "The null allows any plausible value along this basis, so the test has no power. Use another.",
             )
-    if concerns:
-        warn(" ".join(concerns))
-    notes = problem.notes() + concerns + claim_notes(claim)
+    warn(*concerns)
+    notes = problem.notes() + concerns + claim_notes(claim, problem)
     return TestResult(
         method=method,
         hypothesis=claim.description,

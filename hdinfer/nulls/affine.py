@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..core.checks import Array
-from .shapes import ROUNDING, Shape
+from .shapes import ROUNDING, Shape, meets_by_gap
 
 # %% ../../nbs/nulls/affine.ipynb #9a5ffbb9
 def eliminate(C: Array, t: Array, scale: Array | None = None) -> tuple[Array, Array, Array]:
@@ -93,8 +93,7 @@ class Affine(Shape):
         return float(np.abs(self._reduce(center, scale, np.inf)[0]).max())
 
     def meets(self, lower: Array, upper: Array) -> bool:
-        center = (np.where(np.isinf(lower), 0, lower) + np.where(np.isinf(upper), 0, upper)) / 2
-        return self.box_gap(center, np.maximum((upper - lower) / 2, 1e-12 * np.abs(center) + 1e-100)) <= 1
+        return meets_by_gap(self, lower, upper)
 
     def contains(self, v: Array) -> bool:
         return bool(np.all(np.abs(self.C @ v - self.t) <= ROUNDING * (np.abs(self.C) @ np.abs(v))))

@@ -17,9 +17,8 @@ from scipy import sparse
 from ..core.checks import Array, check_flag
 from .base import INTERCEPT, Claim, Null, Space
 from .linear import column_words, keep_columns
-from .norms import meets_by_gap
 from .programs import convex_gap, convex_nearest
-from .shapes import Shape
+from .shapes import Shape, meets_by_gap
 
 # %% ../../nbs/nulls/convex.ipynb #8bfacda3
 @dataclass(frozen=True, eq=False)

@@ -103,7 +103,13 @@ def weigh_terms(rows: list[Terms], space: Space, subject: str) -> tuple[Array, A
     """The sorted slots that `rows` need, a row of weights on them for each, and each row's constant."""
     column: dict[str, int] = {}
     for name in dict.fromkeys(name for row in rows for name in row if name is not None):
-        found = space.positions(name, subject)
+        try:
+            found = space.positions(name, subject)
+        except ValueError as error:
+            odd = [label for label in space.table.labels if name in str(label) and not str(label).isidentifier()]
+            if not odd or name == "intercept":
+                raise
+            raise ValueError(f"{error} Put a label with spaces or signs in backticks: `{odd[0]}`.") from None
         if len(found) > 1:
             levels = listing(map(space.name, found))
             raise ValueError(f"{subject} names {name!r}, which has several coefficients. Name one of {levels}.")

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from .base import Claim, Space, read_numbers
+from ..core.checks import Array, read_numbers
+from .base import Claim, Space
 from .convex import Arguments, WrittenNull
 from .shapes import ROUNDING, Shape
 from ..solvers.box_search import minimize_in_box, nearest_feasible

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..core.checks import Array, listing
+from ..core.checks import Array, listing, read_numbers
 from .affine import Affine, eliminate
-from .base import INTERCEPT, Claim, Null, Space, read_numbers
+from .base import INTERCEPT, Claim, Null, Space
 from .equations import parse_equations, weigh_terms
 from .shapes import Shape
 
@@ -98,7 +99,9 @@ def read_weights(weights: Any, space: Space, subject: str) -> tuple[Array, Array
 
     `weights` is an array over X's columns, or by label a Series, dict, list of dicts or DataFrame.
     """
-    if isinstance(weights, Mapping):
+    if sparse.issparse(weights):
+        weights = weights.toarray()
+    elif isinstance(weights, Mapping):
         weights = pd.DataFrame(dict(weights)) if any(map(np.ndim, weights.values())) else pd.Series(dict(weights))
     elif isinstance(weights, list) and weights and all(isinstance(row, Mapping) for row in weights):
         keys = dict.fromkeys(key for row in weights for key in row)

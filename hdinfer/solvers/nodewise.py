@@ -114,5 +114,5 @@ def nodewise_residuals(
         residuals[:, slots] = block.T * scales[targets[slots]]
         converged &= solved
     if not converged:
-        warn("A nodewise regression did not converge, so some intervals may be too narrow. Raise nodewise_factor.")
+        warn("A nodewise regression did not converge, so some intervals may be too narrow. Raise its penalty factor.")
     return residuals

@@ -55,7 +55,6 @@ def price_moves(X: Array, y: Array, subset: list[int], lengths: Array) -> Moves:
 # %% ../../nbs/solvers/stepwise.ipynb #1faa3986
 class Subset(NamedTuple):
     columns: list[int]  # the forced columns first
-    moves: Moves
     criterion: float
 
 
@@ -77,7 +76,7 @@ def stepwise(
         moves, size = price_moves(X, y, subset, lengths), len(subset)
         now, swaps, drops = criterion(moves.now, size), moves.swap[fixed:], moves.drop[fixed:]
         if frozenset(subset) in seen:
-            return Subset(subset, moves, now)
+            return Subset(subset, now)
         seen.add(frozenset(subset))
         if size > fixed and swaps.min() < moves.now * (1 - 1e-9):
             member, column = np.unravel_index(swaps.argmin(), swaps.shape)
@@ -87,4 +86,4 @@ def stepwise(
         elif size - fixed < (n - fixed) / 3 and criterion(moves.add.min(), size + 1) < now:
             subset.append(int(moves.add.argmin()))
         else:
-            return Subset(subset, moves, now)
+            return Subset(subset, now)

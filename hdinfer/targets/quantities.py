@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, listing
+from ..core.checks import Array, listing, read_numbers
 from ..core.design import Standardised
-from ..nulls.base import Space, read_numbers
+from ..nulls.base import Space
 from ..nulls.equations import read_expression
 from ..nulls.linear import read_weights
 
@@ -105,6 +105,8 @@ class Prediction(Target):
 
     def __init__(self, x: Any, offset: Any = None) -> None:
         self.x, self.offset = copy.deepcopy(x), None if offset is None else read_numbers(offset, "offset")
+        if isinstance(offset, pd.Series) and isinstance(x, pd.DataFrame) and not offset.index.equals(x.index):
+            raise ValueError("The index of offset disagrees with the index of x. Use offset.loc[x.index].")
 
     def _rows(self, model: Standardised) -> Rows:
         rows = model.table.encode(self.x, "x")

@@ -1,0 +1,77 @@
+"""Input that is legal but likely a mistake: the user is told once, and the result remembers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hdinfer as hd
+
+pytestmark = pytest.mark.filterwarnings("error::hdinfer.InferenceWarning")
+RNG = np.random.default_rng(0)
+N = 120
+X = pd.DataFrame(RNG.standard_normal((N, 6)), columns=["age", "b", "c", "d", "e", "IL-6"])
+Y = X["b"] + RNG.standard_normal(N)
+
+
+@pytest.mark.parametrize(("ill", "well"), [("case", "control"), ("disease", "healthy"), ("cancer", "no cancer")])
+def test_a_baseline_label_as_the_event(ill, well):
+    labels = pd.Series(np.where(Y > 0, ill, well))
+    with pytest.warns(hd.InferenceWarning, match=f"pass y == '{ill}'") as caught:
+        fit = hd.debiased_lasso(X, labels, "binomial", rng=0)
+    assert len(caught) == 1 and fit.event == well and str(caught[0].message) in fit.notes
+    ordered = hd.debiased_lasso(X, labels.astype(pd.CategoricalDtype([well, ill])), "binomial", rng=0)
+    np.testing.assert_allclose(ordered.summary()["estimate"], -fit.summary()["estimate"], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("column", "doubt"),
+    [
+        ([f"patient {i // 3}" for i in range(N)], "measured more than once"),
+        (["femael", *["female", "male"] * 59, "male"], "slip for 'female'"),
+    ],
+)
+def test_doubtful_levels_unless_declared(column, doubt, recwarn):
+    table = X.assign(group=column)
+    assert doubt in " ".join(hd.debiased_lasso(table, Y, rng=0).notes)
+    assert doubt in str(recwarn.pop(hd.InferenceWarning).message)
+    assert doubt not in " ".join(hd.debiased_lasso(table.astype({"group": "category"}), Y, rng=0).notes)
+
+
+def test_claims_about_all_columns_name_the_unpenalized():
+    fit = hd.debiased_lasso(X, Y, unpenalized=["age"], rng=0)
+    for result in (fit.test(hd.nulls.Sparsity(1)), fit.interval(hd.targets.ExplainedVariance())):
+        assert "unpenalized columns (age)" in " ".join(result.notes)
+    assert not fit.test(hd.nulls.Zero(["b"])).notes
+
+
+def test_an_odd_label_in_an_equation_gets_a_hint():
+    with pytest.raises(ValueError, match="backticks: `IL-6`"):
+        hd.debiased_lasso(X, Y, rng=0).test(hd.nulls.Linear("IL-6 = 0"))
+
+
+def test_a_prediction_offset_must_line_up():
+    with pytest.raises(ValueError, match="index of offset"):
+        hd.targets.Prediction(X.head(3), offset=Y.head(3)[::-1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "error"),
+    [
+        ((Y,), {}, "takes no y"),
+        ((), {"noise": -np.ones(N)}, "must be positive"),
+        ((), {"method": lambda X, y: pd.DataFrame({"pvalue_adjusted": np.full(6, np.nan)})}, "only missing values"),
+    ],
+)
+def test_calibrate_refuses_misuse(arguments, options, error):
+    with pytest.raises((TypeError, ValueError, RuntimeError), match=error):
+        hd.calibrate(X, *arguments, replicates=10, **options)
+
+
+def test_a_fit_with_a_dropped_column_can_start_projection_pursuit(recwarn):
+    table = X.assign(constant=1.0)
+    estimate = hd.debiased_lasso(table, Y, rng=0).summary()["estimate"]
+    pvalues = [
+        hd.projection_pursuit_test(table, Y, hd.nulls.Sparsity(1), initial=initial, rng=0).pvalue
+        for initial in (estimate, estimate.fillna(0))
+    ]
+    assert estimate.isna().any() and pvalues[0] == pvalues[1]
