@@ -1,5 +1,6 @@
 """Render the notebooks' saved outputs into _site/, with Quarto if it is installed and smalldocs if not."""
 
+import ast
 import inspect
 import re
 import shutil
@@ -20,6 +21,20 @@ from hdinfer.core.results import Report
 
 ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "_site"
+LONG_CELL = 45  # lines: about one screen
+
+
+def folded(source: str) -> str:
+    """A cell's code, set to open on a click if it would only hold up the reader: imports, or a long definition."""
+    statements = [node for node in ast.parse(source).body if not isinstance(node, ast.Import | ast.ImportFrom)]
+    names = [node.name for node in statements if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    if not statements:
+        summary = "Imports"
+    elif names and source.count("\n") > LONG_CELL:
+        summary = "The code of " + ", ".join(names)
+    else:
+        return source
+    return f'#| code-fold: true\n#| code-summary: "{summary}"\n{source}'
 
 
 def stage_notebooks() -> Path:
@@ -33,6 +48,8 @@ def stage_notebooks() -> Path:
             if cell.cell_type == "raw":
                 # Let both renderers name a page after its notebook.
                 cell.source = re.sub(r"(?m)^output-file: .*\n", "", cell.source)
+            elif cell.cell_type == "code":
+                cell.source = folded(cell.source)
         path.write_text(nbformat.v4.writes(notebook), encoding="utf-8")
     return staged
 
