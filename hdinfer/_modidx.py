@@ -1075,6 +1075,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._pivot': ( 'solvers/best_subset.html#_pivot',
                                                                                      'hdinfer/solvers/best_subset.py'),
+                                             'hdinfer.solvers.best_subset._pools': ( 'solvers/best_subset.html#_pools',
+                                                                                     'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._search': ( 'solvers/best_subset.html#_search',
                                                                                       'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._subtract': ( 'solvers/best_subset.html#_subtract',

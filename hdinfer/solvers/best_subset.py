@@ -202,17 +202,26 @@ def _swapped(unit: Array, y: Array, start: Array, rivals: Array, openings: Array
     return columns[members], _explained(pool[members], y)
 
 
+def _pools(trades: Array) -> list[Array]:
+    """The columns with the best trades in each row, in order of position."""
+    # Deal a row into _POOL piles. The least of their maxima rules out most columns, faster than a partition.
+    whole = trades.shape[1] // _POOL * _POOL
+    floors = trades[:, :whole].reshape(len(trades), -1, _POOL).max(axis=1).min(axis=1)
+    survivors = map(np.flatnonzero, trades >= floors[:, None])
+    return [np.sort(kept[row[kept].argpartition(-_POOL)[-_POOL:]]) for row, kept in zip(trades, survivors, strict=True)]
+
+
 def _improve(
     unit: Array, single: Array, y: Array, chosen: Array, basis: Array, fitted: Array, sizes: Array
 ) -> Iterator[tuple[Array, float]]:
     """The subset after swaps, and its fit, at each of the increasing `sizes`."""
-    p, scores = len(unit), y.astype(np.float32) @ single
+    p, products = len(unit), np.vstack([y, basis[: sizes[-1]]], dtype=np.float32) @ single
+    scores = products[0]
     if p <= _POOL:
-        pools, openings = np.tile(np.arange(p), (len(sizes), 1)), np.argsort(-np.abs(scores), kind="stable")[1:_STARTS]
+        pools, openings = [np.arange(p)] * len(sizes), np.argsort(-np.abs(scores), kind="stable")[1:_STARTS]
         openings = openings[scores[openings] != 0]
     else:
-        trades = _best_trades(basis[: sizes[-1]].astype(np.float32) @ single, scores, chosen, fitted, sizes)
-        pools, openings = np.sort(np.argpartition(trades, -_POOL)[:, -_POOL:]), np.empty(0, int)
+        pools, openings = _pools(_best_trades(products[1:], scores, chosen, fitted, sizes)), np.empty(0, int)
     for size, rivals in zip(sizes, pools, strict=True):
         yield _swapped(unit, y, chosen[:size], rivals, openings)
 
