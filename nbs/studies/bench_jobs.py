@@ -164,7 +164,7 @@ def chance(X, y, who, size, draws):
     if who == "abess":
         from abess import LinearRegression
 
-        seconds, fits = timed(lambda: [LinearRegression(support_size=[size]).fit(X, y) for y in responses])
+        seconds, fits = timed(lambda: [LinearRegression(support_size=[size]).fit(X, y) for y in responses], 3)
         return {
             "seconds": seconds / 12,
             "R²": np.mean([fit.score(X, y) for fit, y in zip(fits, responses, strict=True)]),
@@ -173,7 +173,7 @@ def chance(X, y, who, size, draws):
     from hdinfer.solvers.best_subset import best_fits
 
     explained = best_fits(X, responses, [size], who)[:, 0]
-    seconds = timed(lambda: hd.spurious_fit_null(X, size, draws, search=who, rng=0))[0]
+    seconds = timed(lambda: hd.spurious_fit_null(X, size, draws, search=who, rng=0), 3)[0]
     return {"seconds": seconds / draws, "R²": np.mean(explained / np.sum(responses**2, axis=1))}
 
 
