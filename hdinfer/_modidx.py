@@ -1073,6 +1073,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._improve': ( 'solvers/best_subset.html#_improve',
                                                                                        'hdinfer/solvers/best_subset.py'),
+                                             'hdinfer.solvers.best_subset._largest': ( 'solvers/best_subset.html#_largest',
+                                                                                       'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._pivot': ( 'solvers/best_subset.html#_pivot',
                                                                                      'hdinfer/solvers/best_subset.py'),
                                              'hdinfer.solvers.best_subset._pools': ( 'solvers/best_subset.html#_pools',

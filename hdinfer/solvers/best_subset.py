@@ -17,7 +17,7 @@ from ..core.regression import column_norms
 
 # %% ../../nbs/solvers/best_subset.ipynb #6507ba12
 SEARCHES = ("swaps", "forward")
-_BLOCK = 32  # responses in a product; a short block is padded, so that rounding does not depend on the batch
+_BLOCK_BYTES = 2**27  # for a block of 8 to 64 responses
 _SPANNED = 1e-5  # a squared length outside the subset that single precision cannot tell from zero
 
 
@@ -46,12 +46,25 @@ def _extend(basis: Array, size: int, column: Array) -> bool:
 
 
 @compiled
+def _largest(gains: Array) -> int:
+    """Where the largest gain first stands. Positive floats sort as their bits do, and an integer scan vectorises."""
+    bits = gains.view(np.int32)
+    most, place = bits[0], 0
+    for j in range(len(bits)):
+        most = max(most, bits[j])
+    while bits[place] != most:
+        place += 1
+    return place
+
+
+@compiled
 def _advance(
     unit: Array, Y: Array, step: int, products: Array, state: Array, basis: Array, fitted: Array, chosen: Array
 ) -> None:
-    """Give each response its next column. `products` is X' times its last direction, or at first X'y."""
+    """Give each response its next column. `products` has X' times its last direction, or at first X'y."""
+    gains = np.empty(len(unit), np.float32)
     for draw in range(len(Y)):
-        scores, outside, gains, g = state[draw, 0], state[draw, 1], state[draw, 2], products[draw]
+        scores, outside, g = state[draw, 0], state[draw, 1], products[draw, step % products.shape[1]]
         last, shrink = np.float32(fitted[draw, step - 1] if step else -1.0), np.float32(step > 0)
         for j in range(len(g)):
             scores[j] -= last * g[j]
@@ -59,11 +72,8 @@ def _advance(
             gain = scores[j] * scores[j] / outside[j]
             gains[j] = gain if outside[j] > np.float32(_SPANNED) else np.float32(-1)
         while True:
-            best, most = -1, np.float32(-1)
-            for j in range(len(g)):
-                if gains[j] > most:
-                    best, most = j, gains[j]
-            if best < 0:
+            best = _largest(gains)
+            if gains[best] < 0:
                 break
             outside[best], gains[best] = 0, -1
             if _extend(basis[draw], step, unit[best]):
@@ -71,16 +81,21 @@ def _advance(
                 break
 
 # %% ../../nbs/solvers/best_subset.ipynb #d935dd17
-def _forward(unit: Array, single: Array, Y: Array, steps: int) -> tuple[Array, Array, Array]:
-    """For each response: the columns in order (-1 once none is left), their basis, and its coordinates in that."""
+def _forward(unit: Array, single: Array, Y: Array, steps: int, products: Array) -> tuple[Array, Array]:
+    """For each response: the columns in order (-1 once none is left), and its coordinates in their basis.
+
+    `products` is block x slots x p. With `steps + 1` slots it keeps X' times y and each direction; with one, none.
+    """
     count, (p, n) = len(Y), unit.shape
     chosen, basis, fitted = np.full((count, steps), -1), np.zeros((count, steps, n)), np.zeros((count, steps))
-    state, directions = np.zeros((count, 3, p), np.float32), np.zeros((_BLOCK, n), np.float32)
+    state, directions = np.zeros((count, 2, p), np.float32), np.zeros((len(products), n), np.float32)
     state[:, 1] = single.any(axis=0)
-    for step in range(steps):
+    for step in range(max(steps, products.shape[1])):
         directions[:count] = basis[:, step - 1] if step else Y
-        _advance(unit, Y, step, directions @ single, state, basis, fitted, chosen)
-    return chosen, basis, fitted
+        np.matmul(directions, single, out=products[:, step % products.shape[1]])
+        if step < steps:
+            _advance(unit, Y, step, products, state, basis, fitted, chosen)
+    return chosen, fitted
 
 # %% ../../nbs/solvers/best_subset.ipynb #bd4f8c29
 @compiled
@@ -126,9 +141,10 @@ def _pivot(table: Array, scores: Array, outside: Array, row: Array, column: Arra
 
 
 @compiled
-def _add(pool: Array, table: Array, scores: Array, outside: Array, members: Array, slot: int, new: int) -> None:
-    m, row, column = len(pool), np.zeros(table.shape[1]), table[:, new].copy()
-    overlaps, products = np.dot(pool, pool[new]), row[:m]
+def _add(overlaps: Array, table: Array, scores: Array, outside: Array, members: Array, slot: int, new: int) -> None:
+    """Put column `new`, whose products with the pool are `overlaps`, in an empty `slot`."""
+    m, row, column = len(overlaps), np.zeros(table.shape[1]), table[:, new].copy()
+    products = row[:m]
     _subtract(products, -1.0, overlaps)
     for i in range(len(members)):
         if members[i] >= 0:
@@ -162,21 +178,23 @@ def _climb(pool: Array, start: Array, size: int) -> tuple[Array, float]:
     table, scores, outside = np.zeros((size, m + size)), np.dot(pool, pool[m - 1]), np.zeros(m)
     for j in range(m):
         outside[j] = row_dot(pool, j, pool[j])
-    for slot in range(size):
-        new, most = (start[slot], np.inf) if slot < len(start) else (-1, -1.0)
+    for slot, overlaps in enumerate(np.dot(pool[start], pool.T)):
+        _add(overlaps, table, scores, outside, members, slot, start[slot])
+    for slot in range(len(start), size):
+        new, most = -1, -1.0
         for j in range(m - 1):
             if outside[j] > _SPANNED and scores[j] ** 2 > most * outside[j]:
                 new, most = j, scores[j] ** 2 / outside[j]
         if new < 0:
             return members, np.inf
-        _add(pool, table, scores, outside, members, slot, new)
+        _add(np.dot(pool, pool[new]), table, scores, outside, members, slot, new)
     for _ in range(20 * size):  # rounding could otherwise send the search in a circle
         slot, new = _best_swap(table, scores, outside)
         if slot < 0:
             break
         _pivot(table, scores, outside, table[slot].copy(), -table[:, m + slot].copy(), -1 / table[slot, m + slot])
         members[slot] = -1
-        _add(pool, table, scores, outside, members, slot, new)
+        _add(np.dot(pool, pool[new]), table, scores, outside, members, slot, new)
     return members, outside[m - 1]
 
 # %% ../../nbs/solvers/best_subset.ipynb #64ac1747
@@ -212,11 +230,10 @@ def _pools(trades: Array) -> list[Array]:
 
 
 def _improve(
-    unit: Array, single: Array, y: Array, chosen: Array, basis: Array, fitted: Array, sizes: Array
+    unit: Array, y: Array, chosen: Array, fitted: Array, products: Array, sizes: Array
 ) -> Iterator[tuple[Array, float]]:
     """The subset after swaps, and its fit, at each of the increasing `sizes`."""
-    p, products = len(unit), np.vstack([y, basis[: sizes[-1]]], dtype=np.float32) @ single
-    scores = products[0]
+    p, scores = len(unit), products[0]
     if p <= _POOL:
         pools, openings = [np.arange(p)] * len(sizes), np.argsort(-np.abs(scores), kind="stable")[1:_STARTS]
         openings = openings[scores[openings] != 0]
@@ -233,15 +250,19 @@ def _search(X: Array, responses: Array, sizes: Array, search: str) -> Iterator[l
     lengths[lengths <= 1e-8 * lengths.max()] = np.inf  # what is left of a projected column is rounding
     unit = np.divide(X.T, lengths[:, None], order="C", dtype=float)
     single, steps = np.ascontiguousarray(unit.T, np.float32), min(sizes[-1], *X.shape)
-    for first in range(0, len(responses), _BLOCK):
-        block = np.ascontiguousarray(responses[first : first + _BLOCK], float)
+    # A longer block makes a faster product, but a response stores a direction and its products at every step.
+    length = 8 * int(np.clip(_BLOCK_BYTES // (8 * steps * (8 * len(X) + 4 * len(unit))), 1, 8))
+    products = np.empty((length, steps + 1 if search == "swaps" else 1, len(unit)), np.float32)
+    for first in range(0, len(responses), length):
+        block = np.ascontiguousarray(responses[first : first + length], float)
         totals = np.sum(block**2, axis=1)
         Y = block / np.sqrt(np.where(totals > 0, totals, 1))[:, None]
-        for y, total, chosen, basis, fitted in zip(Y, totals, *_forward(unit, single, Y, steps), strict=True):
+        paths = _forward(unit, single, Y, steps, products)
+        for y, total, kept, chosen, fitted in zip(Y, totals, products[: len(Y)], *paths, strict=True):
             rank, shares = np.count_nonzero(chosen >= 0), np.cumsum(fitted**2)
             found = [(chosen[: min(size, rank)], shares[min(size, steps) - 1]) for size in sizes]
             if search == "swaps" and (wanted := np.flatnonzero((sizes > 1) & (sizes <= rank))).size:
-                improved = _improve(unit, single, y, chosen, basis, fitted, sizes[wanted])
+                improved = _improve(unit, y, chosen, fitted, kept, sizes[wanted])
                 for place, (columns, share) in zip(wanted, improved, strict=True):
                     if share > found[place][1] + 1e-12:
                         found[place] = columns, share
