@@ -138,7 +138,7 @@ def test_a_reused_design_forgets_other_settings():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 @pytest.mark.parametrize("events", [1, 2, 3])
 def test_rare_events_find_nothing(family, events):
-    with pytest.warns(InferenceWarning, match="too few events"):
+    with pytest.warns(InferenceWarning, match=rf"too few events \({events}\) for the normal approximation"):
         assert table(X, 1 * (np.arange(N) < events), family)["pvalue_adjusted"].min() > 0.05
 
 

@@ -95,7 +95,7 @@ def test_a_claim_about_the_intercept():
     assert run(X, y + 2, nulls.Linear("intercept = 2")).pvalue > 0.01
     assert run(X, y + 2, nulls.Linear("intercept = 1")).driver == "intercept"
     with pytest.warns(hd.InferenceWarning, match="not centred"):
-        run(X + 5, y, nulls.Linear("intercept = 0"))
+        assert "not centred" in " ".join(run(X + 5, y, nulls.Linear("intercept = 0")).notes)
 
 
 def test_near_twins_are_noted():

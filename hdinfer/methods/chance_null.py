@@ -186,11 +186,9 @@ def spurious_fit_null(
     if max_size >= chance.df:
         raise ValueError(f"{chance.df:,} columns can fit any response perfectly here. Use a max_size below that.")
     sizes = np.arange(1, max_size + 1)
-    explained, totals = chance_draws(
-        chance.X, chance.multipliers, sizes, n_draws, seed, search=search, n_jobs=n_jobs, progress=progress
-    )
     settings = {"search": search, "n_draws": n_draws, "seed": seed}
-    shape = len(noise), len(problem.model.kept)
-    return SpuriousFitNull(
-        r_squared(explained, totals), explained, problem.notes(), settings, shape, chance.fingerprint()
+    shares, explained = least_squares_draws(
+        chance, sizes, None, settings | {"reference": "gaussian"}, n_jobs=n_jobs, progress=progress
     )
+    shape = len(noise), len(problem.model.kept)
+    return SpuriousFitNull(shares, explained, problem.notes(), settings, shape, chance.fingerprint())

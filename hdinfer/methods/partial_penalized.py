@@ -360,7 +360,7 @@ def partial_penalized_test(
         coef=pd.DataFrame({name: model.spread(slopes) for name, (_, slopes) in converted.items()}, model.table.labels),
         intercept={name: float(fit.coef[0]) if uncentred else converted[name][0] for name, fit in fits.items()},
         selected={name: model.labels(hypothesis.selected(fit.coef)) for name, fit in fits.items()},
-        notes=problem.notes() + concerns,
+        notes=problem.notes(),
         settings=options
         | {
             "penalty": penalty,

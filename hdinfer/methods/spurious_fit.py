@@ -276,6 +276,6 @@ def spurious_fit_test(
         pvalue=pvalue,
         draws=draws,
         selected=problem.model.labels(slots),
-        notes=problem.notes() + notes + _remarks(problem.data, intercept, plan) + doubts,
+        notes=problem.notes() + notes + _remarks(problem.data, intercept, plan),
         settings=settings,
     )

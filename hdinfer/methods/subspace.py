@@ -276,12 +276,11 @@ def subspace_test(
                 "The null allows any plausible value along this basis, so the test has no power. Use another.",
             )
     warn(*concerns)
-    notes = problem.notes() + concerns + claim_notes(claim, problem)
     return TestResult(
         method=method,
         hypothesis=claim.description,
         model=problem.describe(),
-        notes=notes,
+        notes=problem.notes() + claim_notes(claim, problem),
         settings=settings,
         **verdict._asdict(),
     )
