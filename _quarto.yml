@@ -33,19 +33,22 @@ website:
       - section: Methods
         contents:
           - methods/debiased_lasso.ipynb
-          - methods/groups.ipynb
-          - methods/box.ipynb
-          - methods/intervals.ipynb
-          - methods/subspace.ipynb
-          - methods/power.ipynb
-          - methods/projection_pursuit.ipynb
+          - methods/subspace/index.ipynb
+          - methods/subspace/*.ipynb
+          - methods/projection_pursuit/index.ipynb
+          - methods/projection_pursuit/*.ipynb
           - methods/partial_penalized.ipynb
-          - methods/spurious_fit.ipynb
-          - methods/chance.ipynb
-          - methods/chance_null.ipynb
-          - methods/guarded_lasso.ipynb
-          - calibration.ipynb
+          - methods/spurious_fit/index.ipynb
+          - methods/spurious_fit/*.ipynb
+          - methods/**/*.ipynb
+          - calibration/index.ipynb
+          - calibration/*.ipynb
           - selector.ipynb
+      - section: The fit
+        contents:
+          - fit/index.ipynb
+          - fit/table.ipynb
+          - fit/*.ipynb
       - section: Nulls and targets
         contents:
           - nulls/index.ipynb
@@ -72,11 +75,10 @@ website:
           - studies/spurious_fit_size.ipynb
           - studies/guarded_lasso_table.ipynb
           - studies/*.ipynb
-      - section: Inside the methods
+      - section: Engines
         contents:
-          - methods/estimates.ipynb
-          - methods/doubts.ipynb
-          - methods/*.ipynb
+          - engines/base.ipynb
+          - engines/*.ipynb
       - section: Solvers
         contents:
           - solvers/lasso.ipynb
@@ -90,17 +92,21 @@ website:
           - solvers/directions.ipynb
           - solvers/decorrelation.ipynb
           - solvers/*.ipynb
+      - section: Inputs
+        contents:
+          - inputs/problem.ipynb
+          - inputs/design.ipynb
+          - inputs/*.ipynb
+      - section: Families
+        contents:
+          - families/base.ipynb
+          - families/*.ipynb
       - section: Core
         contents:
-          - core/problem.ipynb
-          - core/design.ipynb
-          - core/columns.ipynb
-          - core/tables.ipynb
-          - core/vectors.ipynb
-          - core/families.ipynb
-          - core/regression.ipynb
           - core/results.ipynb
           - core/*.ipynb
+          - simulation/index.ipynb
+          - simulation/*.ipynb
       # The build adds every other top-level notebook to the last section.
       - section: The package
         contents:

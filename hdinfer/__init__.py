@@ -11,18 +11,19 @@ __all__ = ['Design', 'InferenceWarning', 'Loss', 'SelectSignificant', 'calibrate
 from typing import Any
 
 from . import datasets, nulls, targets
+from ._moved import keep_released_imports
 from .calibration import calibrate
 from .core.checks import InferenceWarning
-from .core.design import Design
-from .core.families import Loss
-from .methods.chance_null import spurious_fit_null
+from .families.losses import Loss
+from .inputs.design import Design
 from .methods.debiased_lasso import debiased_lasso
 from .methods.guarded_lasso import guarded_lasso
 from .methods.partial_penalized import partial_penalized_test
-from .methods.power import subspace_power
 from .methods.projection_pursuit import projection_pursuit_test
 from .methods.spurious_fit import spurious_fit_test
+from .methods.spurious_fit.chance_null import spurious_fit_null
 from .methods.subspace import subspace_test
+from .methods.subspace.power import subspace_power
 
 # %% ../nbs/api.ipynb #0d8250dc
 __version__ = "0.1.0"
@@ -44,6 +45,9 @@ _all_ = [
     subspace_test,
     targets,
 ]
+
+# %% ../nbs/api.ipynb #9f1091fd
+keep_released_imports()
 
 # %% ../nbs/api.ipynb #0df68ed7
 def _needs_sklearn(*args: Any, **kwargs: Any) -> None:

@@ -9,7 +9,7 @@ __all__ = ['main']
 import warnings
 
 import hdinfer as hd
-from .core.problem import prepare
+from .inputs.problem import prepare
 from .solvers.cross_validation import cross_validate
 
 # %% ../nbs/demo.ipynb #37e9ba60

@@ -12,9 +12,10 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import fft
 
 from .core.checks import Array, check_count, check_number, check_option
+from .families import FAMILIES
 
 # %% ../nbs/datasets.ipynb #fba3da1e
 def _read_table(name: str) -> pd.DataFrame:
@@ -57,7 +58,9 @@ def toeplitz_design(n: int, p: int, rho: float = 0.5, *, rng: int | np.random.Ge
     --------
     >>> X = hd.datasets.toeplitz_design(100, 500, 0.5, rng=0)
     """
-    n, p, rho = check_count("n", n), check_count("p", p), check_number("rho", rho, low=-1, high=1)
+    n = check_count("n", n)
+    p = check_count("p", p)
+    rho = check_number("rho", rho, low=-1, high=1)
     X = np.random.default_rng(rng).standard_normal((n, p))
     X[:, 1:] *= math.sqrt(1 - rho**2)
     for column in range(1, p):
@@ -75,7 +78,9 @@ def long_memory_design(n: int, p: int, hurst: float = 0.8, *, rng: int | np.rand
     --------
     >>> X = hd.datasets.long_memory_design(100, 500, 0.8, rng=0)
     """
-    n, p, hurst = check_count("n", n), check_count("p", p), check_number("hurst", hurst, high=1)
+    n = check_count("n", n)
+    p = check_count("p", p)
+    hurst = check_number("hurst", hurst, high=1)
     correlation = np.diff(np.abs(np.arange(-1.0, p + 2)) ** (2 * hurst), n=2) / 2
     circle = np.concatenate([correlation, correlation[-2:0:-1]])
     eigenvalues = np.maximum(fft.rfft(circle).real, 0)  # negative only by rounding
@@ -99,15 +104,13 @@ def _finite_array(argument: str, values: ArrayLike, ndim: int) -> Array:
 
 
 def _linear_predictor(X: ArrayLike, beta: ArrayLike, intercept: float) -> Array:
-    X, beta = _finite_array("X", X, ndim=2), _finite_array("beta", beta, ndim=1)
+    X = _finite_array("X", X, ndim=2)
+    beta = _finite_array("beta", beta, ndim=1)
     if len(beta) > X.shape[1]:
         raise ValueError(f"beta has {len(beta)} entries but X has {X.shape[1]} columns. Give at most one per column.")
     return check_number("intercept", intercept, low=-math.inf) + X[:, : len(beta)] @ beta
 
-# %% ../nbs/datasets.ipynb #f03625e5
-_LARGEST_LOG_MEAN = 43  # counts beyond exp(43) come close to overflowing a 64-bit integer
-
-
+# %% ../nbs/datasets.ipynb #e8d876a0
 def simulate_response(
     X: ArrayLike,
     beta: ArrayLike,
@@ -128,18 +131,16 @@ def simulate_response(
     --------
     >>> y = hd.datasets.simulate_response(hd.datasets.toeplitz_design(100, 500), [1, -1], rng=0)
     """
-    check_option("family", family, ["gaussian", "binomial", "poisson"])
-    eta, noise = _linear_predictor(X, beta, intercept), check_number("noise", noise, closed=True)
+    check_option("family", family, FAMILIES)
+    model = FAMILIES[family]
+    eta = _linear_predictor(X, beta, intercept)
+    noise = check_number("noise", noise, closed=True)
     generator = np.random.default_rng(rng)
-    if family == "gaussian":
+    if model.noise_is_estimated:
         if df is None:
             return eta + noise * generator.standard_normal(len(eta))
         df = check_number("df", df, low=2)
         return eta + noise * math.sqrt((df - 2) / df) * generator.standard_t(df, len(eta))
     if noise != 1 or df is not None:
         raise ValueError(f"noise and df apply to family='gaussian' only. Leave them out for family={family!r}.")
-    if family == "binomial":
-        return generator.binomial(1, special.expit(eta)).astype(float)
-    if (eta > _LARGEST_LOG_MEAN).any():
-        raise ValueError(f"The Poisson mean reaches exp({eta.max():.3g}). Use a smaller beta or intercept, or scale X.")
-    return generator.poisson(np.exp(eta)).astype(float)
+    return model.simulate(generator, eta, np.ones(len(eta)))

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import hdinfer as hd
 from hdinfer import nulls
-from hdinfer.methods.estimates import Joint
+from hdinfer.engines.joint import Joint
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 QUICK = {"rng": 0, "n_draws": 400, "n_jobs": 1}

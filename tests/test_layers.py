@@ -1,6 +1,7 @@
-"""Imports point one way: methods -> nulls, targets -> solvers -> core."""
+"""Imports point one way, as the contributor's page shows, and only the families know which one they are."""
 
 import ast
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -11,16 +12,9 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 MODULES = sorted(path.relative_to(ROOT) for path in ROOT.glob("hdinfer/**/*.py"))
 
-# What each layer may import besides itself. Other top-level modules may import anything.
-LAYERS_BELOW = {
-    "core": set(),
-    "solvers": {"core"},
-    "nulls": {"solvers", "core"},
-    "targets": {"nulls", "solvers", "core"},
-    "methods": {"targets", "nulls", "solvers", "core", "datasets", "simulation"},
-    "datasets": {"core"},
-    "simulation": {"core"},
-}
+# Each layer may import itself and those after it. Other top-level modules may import anything.
+LAYERS = "calibration methods fit simulation engines targets nulls solvers datasets inputs families core"
+ORDER = LAYERS.split()
 
 
 def imported_names(source: str, package: str) -> set[str]:
@@ -37,9 +31,9 @@ def imported_names(source: str, package: str) -> set[str]:
 
 def forbidden_imports(module: Path, source: str) -> set[str]:
     layer = module.with_suffix("").parts[1]
-    if layer not in LAYERS_BELOW:
+    if layer not in ORDER:
         return set()
-    allowed = LAYERS_BELOW[layer] | {layer}
+    allowed = ORDER[ORDER.index(layer) :]
     forbidden = set()
     for name in imported_names(source, ".".join(module.parent.parts)):
         library, _, inner = name.partition(".")
@@ -61,7 +55,9 @@ def test_imports_point_one_way(module):
         ("hdinfer/core/design.py", "import hdinfer"),
         ("hdinfer/nulls/__init__.py", "from .. import targets"),
         ("hdinfer/solvers/lasso.py", "def f():\n    import pandas as pd"),
-        ("hdinfer/simulation.py", "from hdinfer.methods import debiased"),
+        ("hdinfer/engines/base.py", "from ..fit.box import Box"),
+        ("hdinfer/families/base.py", "from ..inputs.tables import Table"),
+        ("hdinfer/simulation/verdict.py", "from hdinfer.methods import debiased"),
     ],
 )
 def test_a_wrong_import_is_found(module, source):
@@ -69,7 +65,19 @@ def test_a_wrong_import_is_found(module, source):
 
 
 def test_every_subpackage_is_a_known_layer():
-    assert {module.parts[1] for module in MODULES if len(module.parts) > 2} <= LAYERS_BELOW.keys()
+    assert {module.parts[1] for module in MODULES if len(module.parts) > 2} <= set(ORDER)
+
+
+def test_the_contributors_page_shows_the_order():
+    page = (ROOT / "nbs/contributing.ipynb").read_text(encoding="utf-8")
+    assert re.findall(r'"\| `(\w+)` \|', page) == ORDER
+
+
+def test_few_places_compare_with_a_named_family():
+    name = r"(GAUSSIAN|BINOMIAL|POISSON|LAD|HINGE|EXPONENTIAL|Gaussian|Binomial|Poisson)\b"
+    pattern = rf"\b(loss|family)(\.name)? (is|is not|==|!=|in|not in) \(?({name}|\"\w+\")|(isinstance\(\S+ |{{){name}"
+    sources = [(ROOT / module).read_text(encoding="utf-8") for module in MODULES if module.parts[1] != "families"]
+    assert 1 <= sum(len(re.findall(pattern, source)) for source in sources) <= 5
 
 
 def test_import_loads_no_heavy_library():

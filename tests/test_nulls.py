@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdinfer.core.design import Design, standardised
+from hdinfer.inputs.design import Design, standardised
 from hdinfer.nulls import BetaMin, Linear, Monotone, Nonnegative, Null, Sparsity, Zero
 from hdinfer.nulls.base import place
 

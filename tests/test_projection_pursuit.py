@@ -7,8 +7,8 @@ from scipy import special
 
 import hdinfer as hd
 from hdinfer import nulls
-from hdinfer.core.families import Loss
-from hdinfer.methods import pursuit_inputs
+from hdinfer.families.losses import Loss
+from hdinfer.methods.projection_pursuit import inputs as pursuit_inputs
 from hdinfer.methods.projection_pursuit import projection_pursuit_test
 
 HUBER = Loss(

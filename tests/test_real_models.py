@@ -7,9 +7,9 @@ import pytest
 import statsmodels.api as sm
 
 import hdinfer as hd
-from hdinfer.core.problem import prepare
-from hdinfer.methods.doubts import doubts
-from hdinfer.methods.estimates import checked_pilot
+from hdinfer.engines.doubts import doubts
+from hdinfer.engines.pilot import checked_pilot
+from hdinfer.inputs.problem import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 

@@ -7,8 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from hdinfer.core.families import BINOMIAL, GAUSSIAN, POISSON, Loss
-from hdinfer.core.regression import Regression
+from hdinfer.families.binomial import BINOMIAL
+from hdinfer.families.gaussian import GAUSSIAN
+from hdinfer.families.losses import Loss
+from hdinfer.families.poisson import POISSON
+from hdinfer.inputs.regression import Regression
 from hdinfer.solvers.cross_validation import cross_validate
 from hdinfer.solvers.lasso import lasso, lasso_path, penalty_grid, scaled_lasso, try_lasso
 from hdinfer.solvers.nodewise import nodewise_residuals

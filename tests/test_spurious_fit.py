@@ -15,9 +15,9 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 import hdinfer as hd
-from hdinfer.core.families import OTHER_LOSSES
-from hdinfer.methods.chance_null import spurious_fit_null
+from hdinfer.families import OTHER_LOSSES
 from hdinfer.methods.spurious_fit import spurious_fit_test
+from hdinfer.methods.spurious_fit.chance_null import spurious_fit_null
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 
@@ -132,7 +132,7 @@ def test_units_do_not_matter(options):
 def test_workers_do_not_matter():
     options = {"y": Y > 0, "family": "exponential", "statistic": "lr", "n_draws": 4}
     assert np.array_equal(run(**options).draws, run(n_jobs=2, **options).draws)
-    assert all(pickle.loads(pickle.dumps(loss)) is loss for loss in OTHER_LOSSES.values())
+    assert all(pickle.loads(pickle.dumps(loss)) == loss for loss in OTHER_LOSSES.values())
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from hdinfer.core import memory
 from hdinfer.core.checks import InferenceWarning
-from hdinfer.core.tables import read_table
-from hdinfer.core.vectors import read_classes, read_vector
+from hdinfer.inputs.tables import read_table
+from hdinfer.inputs.vectors import read_classes, read_vector
 
 COUNTS = np.random.default_rng(0).integers(0, 9, (12, 3))
 COLUMNS = {"age": list(range(12)), "site": list("BCA") * 4, "smoker": [True, False] * 6}

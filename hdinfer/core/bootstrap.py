@@ -53,7 +53,8 @@ def multiplier_blocks(
     progress: bool | None = None,
 ) -> Iterator[Array]:
     """The pieces of `multiplier_draws` in order, for a caller who adds them up and need not keep them."""
-    n_draws, seed = check_count("n_draws", n_draws), check_count("seed", seed, minimum=0)
+    n_draws = check_count("n_draws", n_draws)
+    seed = check_count("seed", seed, minimum=0)
     if df != math.inf:
         check_number("df", df)
     return parallel_imap(
@@ -128,7 +129,8 @@ def simulated_pvalue(statistic: float, draws: Array) -> float:
 
 def critical_value(draws: Array, alpha: float) -> float:
     """The value that a statistic exceeds exactly when its `simulated_pvalue` is at most `alpha`."""
-    draws, alpha = _checked_draws(draws), check_number("alpha", alpha, 0, 1)
+    draws = _checked_draws(draws)
+    alpha = check_number("alpha", alpha, 0, 1)
     # Compare the attainable p-values themselves: flooring alpha * (1 + draws) can round the other way.
     rank = np.count_nonzero(np.arange(1, draws.size + 1) / (1 + draws.size) <= alpha)
     if rank == 0:

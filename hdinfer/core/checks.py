@@ -94,9 +94,11 @@ def gathered_warnings() -> Iterator[list[str]]:
 
 def issue_warning(message: str) -> None:
     """Issue an `InferenceWarning` from the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("hdinfer."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, InferenceWarning, stacklevel=level)
 
 

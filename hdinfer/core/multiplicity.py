@@ -31,7 +31,8 @@ def adjust_pvalues(pvalues: Array, method: str) -> Array:
     if pvalues.ndim != 1 or (pvalues < 0).any() or (pvalues > 1).any():
         raise ValueError("pvalues must be a vector of numbers from 0 to 1.")
     count = np.count_nonzero(~np.isnan(pvalues))
-    order, rank = np.argsort(pvalues)[:count], np.arange(1, count + 1)
+    order = np.argsort(pvalues)[:count]
+    rank = np.arange(1, count + 1)
     if method == "bonferroni":
         raised = pvalues[order] * count
     elif method == "holm":
@@ -88,7 +89,8 @@ def step_down_max(
     >>> step_down_max([9.0, 0.0], np.eye(2), 999, seed=0).tolist()
     [0.001, 1.0]
     """
-    sizes, influence = np.abs(np.asarray(statistics, dtype=np.float64)), np.asarray(influence, dtype=np.float32)
+    sizes = np.abs(np.asarray(statistics, dtype=np.float64))
+    influence = np.asarray(influence, dtype=np.float32)
     if influence.ndim != 2 or sizes.shape != influence.shape[1:] or sizes.size == 0 or np.isnan(sizes).any():
         raise ValueError("statistics must hold one number, not NaN, for each column of the matrix influence.")
     if not np.allclose(np.einsum("ij,ij->j", influence, influence, dtype=np.float64), 1, atol=1e-3):

@@ -107,7 +107,8 @@ def _cluster_results(
     import cloudpickle
     import dask
 
-    client, options = backend.client, {**backend.submit_kwargs, "pure": False}
+    client = backend.client
+    options = {**backend.submit_kwargs, "pure": False}
     # Protocol 5 keeps arrays writable or read-only as they were, so the kernels see the types they were compiled for.
     parcel = cloudpickle.dumps(partial(_run_shared, function, shared), protocol=5)
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": sys.maxsize}):

@@ -16,7 +16,9 @@ from scipy import special
 from .checks import Array
 
 # %% ../../nbs/core/plots.ipynb #93b7d548
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#8C8C8C"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREY = "#8C8C8C"
 
 
 def axes(ax: Any, height: float = 3.0) -> Any:
@@ -46,7 +48,8 @@ def plot_intervals(
     reference: float | None = None,
 ) -> Any:
     """`values` has a row of estimate, lower and upper for each name. Rows that are not `marked` are hollow."""
-    ax, rows = axes(ax, 1.1 + 0.26 * len(names)), np.arange(len(names))
+    ax = axes(ax, 1.1 + 0.26 * len(names))
+    rows = np.arange(len(names))
     marked = np.ones(len(rows), bool) if marked is None else marked
     finite = np.r_[values[np.isfinite(values)], [] if reference is None else [reference]]
     margin = 0.08 * (np.ptp(finite) or 1.0)
@@ -65,7 +68,9 @@ def plot_intervals(
 # %% ../../nbs/core/plots.ipynb #94f69cba
 def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array) -> Any:
     """Minus log10 of each p-value, with the `marked` ones picked out. NaN is left blank."""
-    ax, heights, places = axes(ax), -np.log10(pvalues), np.arange(len(pvalues))
+    ax = axes(ax)
+    heights = -np.log10(pvalues)
+    places = np.arange(len(pvalues))
     top = 1.15 * max(np.nanmax(heights), 2)
     ax.scatter(
         places[~marked], heights[~marked], s=8 if len(places) < 3000 else 2, color=GREY, linewidths=0, rasterized=True
@@ -106,7 +111,8 @@ def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array)
 def plot_tree(ax: Any, names: Sequence[str], correlations: Array, joins: Array) -> Any:
     """Groups in the tree's order. `joins[i]` is the correlation at which group i meets group i + 1."""
     ax = axes(ax, 1.3 + 0.35 * len(names))
-    branches, gaps = [(float(row), depth) for row, depth in enumerate(correlations)], list(joins)
+    branches = [(float(row), depth) for row, depth in enumerate(correlations)]
+    gaps = list(joins)
     for row, depth in branches:
         ax.fill([depth, 1, 1], [row, row - 0.3, row + 0.3], color=BLUE)
         ax.plot(depth, row, "o", color=BLUE, markersize=5)
@@ -130,7 +136,7 @@ def plot_rates(ax: Any, names: Sequence[str], rates: Array, errors: Array, promi
     ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98), markerscale=0.6)
     return ax
 
-# %% ../../nbs/core/plots.ipynb #b50b33d1
+# %% ../../nbs/core/plots.ipynb #e8ae6691
 def plot_reference(ax: Any, statistic: float, draws: Array | None, df: int | None, title: str) -> Any:
     """The `draws`, or without them the chi-square density on `df` degrees of freedom, or else that of |Z|."""
     ax = axes(ax)
@@ -147,7 +153,7 @@ def plot_reference(ax: Any, statistic: float, draws: Array | None, df: int | Non
         shown,
         color=ORANGE,
         linewidth=2,
-        label=f"observed: {statistic:.3g}" + " (off the scale)" * bool(shown < statistic),
+        label=f"observed: {statistic:.3g}" + (" (off the scale)" if shown < statistic else ""),
     )
     ax.set(xlabel="statistic", ylabel="density", ylim=(0, 1.35 * ax.get_ylim()[1]))
     ax.set_title(title, size=10, parse_math=False)

@@ -38,7 +38,8 @@ class Report:
         return None
 
     def __repr__(self) -> str:
-        facts, table = self._facts(), self._table()
+        facts = self._facts()
+        table = self._table()
         width = max(map(len, facts)) + 2
         lines = [self._title()]
         for name, fact in facts.items():
@@ -58,7 +59,7 @@ class Report:
         body += "".join(f"<p><i>Note:</i> {html.escape(note)}</p>" for note in self.notes)
         return f'<div class="hdinfer-result tex2jax_ignore mathjax_ignore">{body.replace("$", "<span>$</span>")}</div>'
 
-# %% ../../nbs/core/results.ipynb #953fcea8
+# %% ../../nbs/core/results.ipynb #a67a14d9
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TestResult(Report):
     """The outcome of a test: a small `pvalue` is evidence against the `hypothesis`.
@@ -83,7 +84,9 @@ class TestResult(Report):
 
     def _facts(self) -> dict[str, str]:
         least = self.draws is not None and self.pvalue == 1 / (1 + len(self.draws))
-        pvalue = number(self.pvalue) + " (the least that these draws can give)" * least
+        pvalue = number(self.pvalue)
+        if least:
+            pvalue += " (the least that these draws can give)"
         return {"Null": self.hypothesis, "Model": self.model, "Statistic": number(self.statistic), "p-value": pvalue}
 
     def plot(self, ax: Any = None) -> Any:

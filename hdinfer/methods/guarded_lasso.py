@@ -16,16 +16,15 @@ import pandas as pd
 from ..core.bootstrap import critical_value
 from ..core.checks import Array, check_count, check_number, check_option, listing, warn
 from ..core.entry import entry_point
-from ..core.families import GAUSSIAN
 from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import BLUE, GREY, ORANGE, axes
-from ..core.problem import prepare, require_family
 from ..core.results import Report
-from .chance import Chance
-from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
-from .chance_ratio import noise_variance
+from ..inputs.problem import prepare, require_family
+from .spurious_fit.chance import Chance
+from .spurious_fit.chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
+from .spurious_fit.chance_ratio import noise_variance
 from ..solvers.cross_validation import CrossValidation, cross_validate
-from ..solvers.lasso import null_fit
+from ..solvers.lasso import baseline_fit
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #3114414a
 def _path_table(chance: Chance, validation: CrossValidation, variance: float) -> pd.DataFrame:
@@ -52,9 +51,9 @@ def _chance_fits(
     if not len(sizes):
         return np.empty((0, 0))
     shares, explained = least_squares_draws(chance, sizes, null, settings, **workers)
-    return chance.df * shares if chance.data.loss is GAUSSIAN else explained
+    return chance.df * shares if chance.data.loss.quadratic else explained
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #f09c08ce
+# %% ../../nbs/methods/guarded_lasso.ipynb #36b8df91
 def _choose(path: pd.DataFrame, rule: str) -> int | None:
     """The chosen step, or None if nothing beats chance."""
     beats = path["beats_chance"].to_numpy()
@@ -62,9 +61,10 @@ def _choose(path: pd.DataFrame, rule: str) -> int | None:
         return None
     if rule == "cv":
         return int(path["cv_loss"][beats].idxmin())
-    return int(path.index[np.argmax(beats & ~np.r_[beats[1:], False])])
+    next_beats = np.r_[beats[1:], False]
+    return int(path.index[np.argmax(beats & ~next_beats)])
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #dee082bb
+# %% ../../nbs/methods/guarded_lasso.ipynb #0076c8ec
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class GuardedLasso(Report):
     """What `guarded_lasso` returns.
@@ -84,7 +84,9 @@ class GuardedLasso(Report):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the lasso path against the chance frontier, and return the axes."""
-        ax, frontier, chosen = axes(ax), self.path.sort_values("size"), self.path[self.path["chosen"]]
+        ax = axes(ax)
+        frontier = self.path.sort_values("size")
+        chosen = self.path[self.path["chosen"]]
         level = f"chance frontier ({100 * (1 - self.settings['alpha']):g}%)"
         ax.fill_between(frontier["size"], frontier["frontier"], color=GREY, alpha=0.2, linewidth=0)
         ax.plot(frontier["size"], frontier["frontier"], color=GREY, marker="_", label=level)
@@ -110,21 +112,26 @@ class GuardedLasso(Report):
         return {"Model": self.model, "Selected": selected, "Level": f"{self.settings['alpha']:g}"}
 
     def _table(self) -> pd.DataFrame | None:
-        first = max(0, int(self.path["chosen"].argmax()) - 3) if len(self.path) else None
-        return None if first is None else self.path.iloc[first : first + 7]
+        if self.path.empty:
+            return None
+        first = max(0, int(self.path["chosen"].argmax()) - 3)
+        return self.path.iloc[first : first + 7]
 
-
-def _verdict(path: pd.DataFrame, step: int | None, rule: str, cut_short: bool) -> tuple[str, ...]:
+# %% ../../nbs/methods/guarded_lasso.ipynb #a99907b1
+def _stopping_notes(path: pd.DataFrame, step: int | None, rule: str, cut_short: bool) -> tuple[str, ...]:
     """Why the path stopped where it did, unless it simply crossed the frontier."""
     if cut_short and (step is None or rule == "cv" or step == path.index[-1]):
-        warn(note := "The path goes on beyond the sizes in null. Raise its max_size to judge the larger models.")
+        note = "The path goes on beyond the sizes in null. Raise its max_size to judge the larger models."
+        warn(note)
         return (note,)
     if step is None:
         reason = "Cross-validation keeps no column" if path.empty else "No fit on the path beats chance"
         return (f"{reason}, so nothing is selected. That does not show that there is no signal.",)
-    return ("The cross-validated model beats chance, so the path stops there.",) * bool(step == path.index[-1])
+    if step == path.index[-1]:
+        return ("The cross-validated model beats chance, so the path stops there.",)
+    return ()
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #9c69810b
+# %% ../../nbs/methods/guarded_lasso.ipynb #c6f57242
 @entry_point
 def guarded_lasso(
     X: Any,
@@ -192,21 +199,24 @@ def guarded_lasso(
     check_workers(n_jobs, progress)
     check_option("rule", rule, ["path", "cv"])
     check_option("noise", noise, ["null", "scaled_lasso"])
-    alpha, folds, seed = check_number("alpha", alpha, high=1), check_count("folds", folds, 2), resolve_seed(rng)
+    alpha = check_number("alpha", alpha, high=1)
+    folds = check_count("folds", folds, 2)
+    seed = resolve_seed(rng)
     settings: dict[str, Any] = draw_settings(null, reference, search, n_draws) | {"seed": seed}
     problem = prepare(
         X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
-    if require_family(problem, "guarded_lasso") is not GAUSSIAN and noise != "null":
+    if not require_family(problem, "guarded_lasso").quadratic and noise != "null":
         raise ValueError("noise applies to family='gaussian' only. Leave it out.")
-    data, model = problem.data, problem.model
+    data = problem.data
+    model = problem.model
     if not data.factors.any():
         raise ValueError("Every column is unpenalized, so there is nothing to select. Name fewer in unpenalized.")
     chance = Chance.of(problem)
     largest = len(data.factors) if null is None else check_null(null, chance, 1).max_size
     critical_value(np.zeros(settings["n_draws"]), alpha)  # refuses too few draws before any work is done
 
-    variance = noise_variance(data, noise) if data.loss is GAUSSIAN else 1.0
+    variance = noise_variance(data, noise) if data.loss.quadratic else 1.0
     validation = cross_validate(data, seed, folds=folds, n_jobs=n_jobs, progress=progress)
     whole = _path_table(chance, validation, variance)
     path = whole[whole["size"].cummax() <= largest].copy()
@@ -216,7 +226,7 @@ def guarded_lasso(
     step = _choose(path, rule)
     path["chosen"] = path.index == step
 
-    coef = null_fit(data) if step is None else validation.path[step]
+    coef = baseline_fit(data) if step is None else validation.path[step]
     trusts_variance = len(path) and chance.scheme(settings["reference"]) != "permutations"
     if trusts_variance:
         warn(*chance.dispersion_doubts(np.flatnonzero(coef)))
@@ -227,6 +237,6 @@ def guarded_lasso(
         intercept=constant,
         path=path,
         model=problem.describe(),
-        notes=problem.notes() + _verdict(path, step, rule, len(path) < len(whole)),
+        notes=problem.notes() + _stopping_notes(path, step, rule, len(path) < len(whole)),
         settings=settings | {"alpha": alpha, "rule": rule, "folds": folds, "noise": noise, "variance": variance},
     )

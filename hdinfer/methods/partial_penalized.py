@@ -18,21 +18,21 @@ from scipy import linalg, special
 
 from ..core.checks import Array, check_count, check_flag, check_number, check_option, listing, read_numbers, warn
 from ..core.entry import entry_point
-from ..core.families import GAUSSIAN
 from ..core.parallel import check_workers, resolve_seed
-from ..core.problem import Problem, check_independent, prepare, require_family
-from ..core.regression import Regression, project_out, span
+from ..core.projection import project_out, span
 from ..core.results import TestResult
-from .doubts import doubts
-from .estimates import checked_pilot
-from .intervals import Interval
+from ..engines.doubts import doubts
+from ..engines.pilot import checked_pilot
+from ..fit.intervals import Interval
+from ..inputs.problem import Problem, check_independent, prepare, require_family
+from ..inputs.regression import Regression
 from ..nulls.base import Claim, Null, place
 from ..solvers.constrained import Constraint, admm_solver, eliminating_solver
 from ..solvers.cross_validation import cross_validate
 from ..solvers.folded_concave import ConcaveFit, lla, mcp, on_penalty_scale, scad, tuned_lla
-from ..solvers.pilot import Pilot, information
+from ..solvers.pilot import Pilot
 
-# %% ../../nbs/methods/partial_penalized.ipynb #bd87afef
+# %% ../../nbs/methods/partial_penalized.ipynb #45eaf12b
 class Hypothesis(NamedTuple):
     """A regression whose tested columns are free, and the claim `C @ coef[columns] == t` on its scale."""
 
@@ -49,7 +49,7 @@ class Hypothesis(NamedTuple):
         """The penalised columns that a fit uses."""
         return np.flatnonzero((coef != 0) & (self.data.factors > 0))
 
-
+# %% ../../nbs/methods/partial_penalized.ipynb #87ebdc57
 def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
     """Refuse a claim that these tests cannot take."""
     if not claim.zero and claim.equations is None:
@@ -57,11 +57,12 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
             "partial_penalized_test takes Zero and Linear nulls only. Test this one with "
             "debiased_lasso(X, y).test(null), subspace_test or projection_pursuit_test."
         )
-    model, data = problem.model, problem.data
+    model = problem.model
+    data = problem.data
     free = np.r_[np.setdiff1d(data.free, claim.slots), claim.slots]
-    if len(free) > information(data) / 2:
+    if len(free) > data.information / 2:
         raise ValueError(
-            f"The null involves {listing(model.names(claim.slots), 3)}: too many columns for {information(data):g} "
+            f"The null involves {listing(model.names(claim.slots), 3)}: too many columns for {data.information:g} "
             "rows or events, with the unpenalized ones. Test fewer, or use debiased_lasso(X, y).test(null), "
             "which takes any number."
         )
@@ -72,7 +73,7 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
     C, t = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
     return Hypothesis(data, claim.slots, C * model.units[claim.slots], t)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #75269861
+# %% ../../nbs/methods/partial_penalized.ipynb #a42b57de
 class Statistics(NamedTuple):
     values: dict[str, float]
     departure: Array  # the full model's C @ coef - t
@@ -82,27 +83,24 @@ class Statistics(NamedTuple):
         """The squared length of a `departure`, in standard errors."""
         return float(np.sum(linalg.solve_triangular(self.root, departure, lower=True) ** 2))
 
-
+# %% ../../nbs/methods/partial_penalized.ipynb #4858f6aa
 def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
     """The three statistics from any pair of fits, the oracle's included."""
-    data, n = hypothesis.data, len(hypothesis.data.y)
+    data = hypothesis.data
+    n = len(hypothesis.data.y)
 
     def expand(coef: Array) -> tuple[Array, Array, float, float]:
         """The weighted columns, tested ones first; the working residuals; the deviance; the dispersion."""
-        eta, others = (
-            data.predictor(coef),
-            np.setdiff1d(np.r_[data.free, hypothesis.selected(coef)], hypothesis.columns),
-        )
-        root, deviance = data.root_curvature(eta), 2 * n * data.mean_loss(eta)
+        eta = data.predictor(coef)
+        others = np.setdiff1d(np.r_[data.free, hypothesis.selected(coef)], hypothesis.columns)
+        root = data.root_curvature(eta)
+        deviance = 2 * n * data.mean_loss(eta)
         columns = data.X[:, np.r_[hypothesis.columns, others]] * root[:, None]
-        return (
-            columns,
-            data.scores(eta) / root,
-            deviance,
-            deviance / (n - columns.shape[1]) if data.loss is GAUSSIAN else 1.0,
-        )
+        dispersion = data.dispersion(eta, columns.shape[1]) if data.loss.quadratic else 1.0
+        return columns, data.scores(eta) / root, deviance, dispersion
 
-    (columns, _, deviance, dispersion), m = expand(full), len(hypothesis.columns)
+    columns, _, deviance, dispersion = expand(full)
+    m = len(hypothesis.columns)
     own = project_out(span(columns[:, m:]), columns[:, :m])
     if np.linalg.svd(own, compute_uv=False)[-1] < 1e-6 * np.linalg.norm(columns[:, :m], axis=0).min():
         raise np.linalg.LinAlgError
@@ -110,11 +108,11 @@ def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistic
     whitened = linalg.solve_triangular(np.linalg.qr(own, mode="r"), hypothesis.C.T, trans="T")
     root = math.sqrt(dispersion) * np.asarray(np.linalg.qr(whitened, mode="r")).T
     departure = hypothesis.C @ full[hypothesis.columns] - hypothesis.t
-    null_columns, residuals, null_deviance, null_dispersion = expand(reduced)
+    reduced_columns, residuals, reduced_deviance, reduced_dispersion = expand(reduced)
     values = {
-        "lr": max(null_deviance - deviance, 0.0) / dispersion,
+        "lr": max(reduced_deviance - deviance, 0.0) / dispersion,
         "wald": Statistics({}, departure, root).wald_form(departure),
-        "score": float(np.sum((residuals @ span(null_columns)) ** 2)) / null_dispersion,
+        "score": float(np.sum((residuals @ span(reduced_columns)) ** 2)) / reduced_dispersion,
     }
     return Statistics(values, departure, root)
 
@@ -123,7 +121,7 @@ def chi_square_pvalue(statistic: Any, df: int) -> Any:
     """The upper tail, which never rounds to zero."""
     return np.maximum(special.chdtrc(df, statistic), np.finfo(float).tiny)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #8990d8a3
+# %% ../../nbs/methods/partial_penalized.ipynb #6edfa9c1
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PartialPenalizedResult(TestResult):
     """A `TestResult` with `df`, and both fits.
@@ -171,17 +169,16 @@ class PartialPenalizedResult(TestResult):
         return float(1 - special.chndtr(critical, self.df, min(noncentrality, 1e6)))
 
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | {
-            f"{name.title()} model adds": f"column{'s' * (len(columns) > 1)} {listing(columns)}"
-            if columns
-            else "nothing"
-            for name, columns in self.selected.items()
-        }
+        facts = super()._facts()
+        for name, columns in self.selected.items():
+            noun = "columns" if len(columns) > 1 else "column"
+            facts[f"{name.title()} model adds"] = f"{noun} {listing(columns)}" if columns else "nothing"
+        return facts
 
     def _table(self) -> pd.DataFrame:
         return self.table
 
-# %% ../../nbs/methods/partial_penalized.ipynb #fc7299eb
+# %% ../../nbs/methods/partial_penalized.ipynb #8afb584b
 INITIAL_PENALTIES = 40  # the initial lasso only sets weights, so a coarse grid serves
 _NAMES = {"lr": "likelihood ratio", "wald": "Wald", "score": "score"}
 _SOLVERS = {"eliminate": eliminating_solver, "admm": admm_solver}
@@ -199,7 +196,8 @@ def fit_models(
     penalty_level: float | None = None,
 ) -> dict[str, ConcaveFit | None]:
     """The full and the reduced fit. One that has no finite solution is None."""
-    (data, scale), fits = on_penalty_scale(hypothesis.data), {}
+    data, scale = on_penalty_scale(hypothesis.data)
+    fits = {}
     for name, constraint in {"full": None, "reduced": hypothesis.constraint}.items():
         solve = _SOLVERS[solver](data, constraint)
         if penalty_level is None:
@@ -209,11 +207,12 @@ def fit_models(
             fits[name] = ConcaveFit(coef, penalty_level, False) if converged else None
     return fits
 
-
+# %% ../../nbs/methods/partial_penalized.ipynb #517814ed
 def _checked_fits(
     problem: Problem, hypothesis: Hypothesis, fits: dict[str, ConcaveFit | None]
 ) -> tuple[dict[str, ConcaveFit], tuple[str, ...]]:
-    checked, concerns = {}, []
+    checked = {}
+    concerns = []
     for name, fit in fits.items():
         if fit is None or len(hypothesis.selected(fit.coef)) + len(hypothesis.data.free) >= len(problem.data.y):
             raise ValueError(
@@ -225,14 +224,14 @@ def _checked_fits(
             chosen = listing(problem.model.names(hypothesis.selected(fit.coef)), 3) or "the tested columns"
             concerns.append(f"The {name} model saturates, with {chosen}: do not trust the chi-square reference.")
         checked[name] = fit
-    if len(hypothesis.data.free) > information(problem.data) / 5:
+    if len(hypothesis.data.free) > problem.data.information / 5:
         concerns.append("With under five rows or events a tested column, the chi-square reference is too lenient.")
     return checked, tuple(concerns)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #9bfa0363
+# %% ../../nbs/methods/partial_penalized.ipynb #1edf0217
 def _selection_doubt(problem: Problem, hypothesis: Hypothesis, pilot: Pilot, full: Array) -> tuple[str, ...]:
     model = np.r_[hypothesis.data.free, hypothesis.selected(full)]
-    missed = np.setdiff1d(np.r_[pilot.core, pilot.rivals], model)
+    missed = np.setdiff1d(np.r_[pilot.backbone, pilot.rivals], model)
     products = problem.data.X[:, missed].T @ problem.data.X[:, hypothesis.columns] / len(problem.data.y)
     missed = missed[np.abs(products).max(axis=1) > 0.3]
     if pilot.complete or not len(missed):
@@ -258,7 +257,7 @@ def _disagreement(
         "debiased_lasso(X, y).test(null) is safer.",
     )
 
-
+# %% ../../nbs/methods/partial_penalized.ipynb #ea881330
 @entry_point
 def partial_penalized_test(
     X: Any,
@@ -326,15 +325,19 @@ def partial_penalized_test(
         "solver": solver,
         "penalty_level": None if penalty_level is None else check_number("penalty_level", penalty_level),
     }
-    slope, seed = partial(_SLOPES[penalty][0], a=check_number("a", a, low=_SLOPES[penalty][1])), resolve_seed(rng)
+    slope = partial(_SLOPES[penalty][0], a=check_number("a", a, low=_SLOPES[penalty][1]))
+    seed = resolve_seed(rng)
     problem = prepare(
         X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
     require_family(problem, "partial_penalized_test")
-    model, claim = problem.model, place(null, problem.model)
-    hypothesis, pilot = read_hypothesis(problem, claim), checked_pilot(problem)
+    model = problem.model
+    claim = place(null, problem.model)
+    hypothesis = read_hypothesis(problem, claim)
+    pilot = checked_pilot(problem)
     initial = cross_validate(problem.data, seed, count=INITIAL_PENALTIES, n_jobs=n_jobs, progress=progress).coef
-    if uncentred := model.intercept and claim.slots[0] == 0:
+    uncentred = model.intercept and claim.slots[0] == 0
+    if uncentred:
         initial = np.r_[model.to_user_units(initial)[0], initial[1:]]
     fits, concerns = _checked_fits(
         problem, hypothesis, fit_models(hypothesis, initial, pilot.noise**2, slope=slope, **options)
@@ -347,8 +350,14 @@ def partial_penalized_test(
     concerns += doubts(problem, pilot) + _selection_doubt(problem, hypothesis, pilot, fits["full"].coef)
     concerns += _disagreement(problem, hypothesis, fits, found)
     warn(*concerns)
-    df, values = len(hypothesis.t), pd.Series(found.values)
+    df = len(hypothesis.t)
+    values = pd.Series(found.values)
     converted = {name: model.to_user_units(fit.coef) for name, fit in fits.items()}
+    penalties = {name: fit.penalty for name, fit in fits.items()}
+    if claim.equations:
+        quantity = f"the quantity tested by: {claim.description}"
+    else:
+        quantity = f"the coefficient of {model.names(claim.slots)[0]}"
     return PartialPenalizedResult(
         method=f"Partial penalized {_NAMES[statistic]} test",
         hypothesis=claim.description,
@@ -361,17 +370,9 @@ def partial_penalized_test(
         intercept={name: float(fit.coef[0]) if uncentred else converted[name][0] for name, fit in fits.items()},
         selected={name: model.labels(hypothesis.selected(fit.coef)) for name, fit in fits.items()},
         notes=problem.notes(),
-        settings=options
-        | {
-            "penalty": penalty,
-            "a": a,
-            "seed": seed,
-            "penalty_level": {name: fit.penalty for name, fit in fits.items()},
-        },
+        settings=options | {"penalty": penalty, "a": a, "seed": seed, "penalty_level": penalties},
         _statistics=found,
         _values=hypothesis.t,
-        _quantity=f"the quantity tested by: {claim.description}"
-        if claim.equations
-        else f"the coefficient of {model.names(claim.slots)[0]}",
+        _quantity=quantity,
         _n=len(problem.data.y),
     )

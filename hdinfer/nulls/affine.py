@@ -23,7 +23,8 @@ def eliminate(C: Array, t: Array, scale: Array | None = None) -> tuple[Array, Ar
     """
     largest = np.abs(C).max(axis=0)
     scale = 1 / np.where(largest > 0, largest, 1) if scale is None else np.minimum(scale, 1e150)
-    rows, pivots = np.column_stack([C, t]), np.full(len(C), -1)
+    rows = np.column_stack([C, t])
+    pivots = np.full(len(C), -1)
     sizes = np.abs(rows)
     for i, row in enumerate(rows):
         if row[:-1].any():
@@ -47,7 +48,8 @@ def _program(cost: Array, A: Array, b: Array, bounds: Any) -> Array:
 
 def _shortest(A: Array, r: Array, norm: float) -> Array:
     """The solution of `A @ z = r` that is least in this `norm`."""
-    size, p = np.abs(r).max(initial=0), A.shape[1]
+    size = np.abs(r).max(initial=0)
+    p = A.shape[1]
     if size == 0:
         return np.zeros(p)
     if norm == 2:
@@ -76,8 +78,11 @@ class Affine(Shape):
     def _reduce(self, v: Array, scale: Array, norm: float) -> tuple[Array, Array, Array, Array]:
         """The shortest step in units of `scale`, and the echelon form that gave it."""
         R, t, pivots = eliminate(self.C, self.t, scale)
-        R, t, pivots = R[pivots >= 0], t[pivots >= 0], pivots[pivots >= 0]
-        binding, units = np.isfinite(scale[pivots]), scale[pivots, None]
+        R = R[pivots >= 0]
+        t = t[pivots >= 0]
+        pivots = pivots[pivots >= 0]
+        binding = np.isfinite(scale[pivots])
+        units = scale[pivots, None]
         A = R[binding] * np.where(np.isfinite(scale), scale, 0) / units[binding]
         return _shortest(A, ((t - R @ v) / scale[pivots])[binding], norm), R, t, pivots
 

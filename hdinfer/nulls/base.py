@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, listing, read_numbers
-from ..core.design import Standardised
-from ..core.problem import Problem
-from ..core.tables import Table
+from ..inputs.design import Standardised
+from ..inputs.problem import Problem
+from ..inputs.tables import Table
 from .shapes import Either, Embedded, Shape
 
-# %% ../../nbs/nulls/base.ipynb #d9ea1d28
+# %% ../../nbs/nulls/base.ipynb #096bd58b
 INTERCEPT = -1  # its position among the columns of the table
 
 
@@ -67,14 +67,16 @@ class Space:
                 before = self.table.positions(items[: at[0]], subject)
                 others = self.table.positions(items[: at[0]] + items[at[0] + 1 :], subject)
                 return np.insert(others, len(before), INTERCEPT)
-        if not (found := self.table.positions(columns, subject)).size:
+        found = self.table.positions(columns, subject)
+        if not found.size:
             raise ValueError(f"{subject} names no columns. Give at least one.")
         return found
 
     def slots(self, positions: Array, subject: str) -> Array:
         """The slots of these `positions` in the table. `subject` needs them, so a dropped one is refused."""
         columns = positions[positions != INTERCEPT]
-        if (dropped := columns[self.first_copy[columns] != columns]).size:
+        dropped = columns[self.first_copy[columns] != columns]
+        if dropped.size:
             reasons = [
                 f"{self.name(j)} ({'constant' if first < 0 else 'a copy of ' + self.name(first)})"
                 for j, first in zip(dropped, self.first_copy[dropped], strict=True)
@@ -85,7 +87,7 @@ class Space:
             )
         return np.where(positions == INTERCEPT, 0, np.searchsorted(self.kept, positions) + self.intercept)
 
-# %% ../../nbs/nulls/base.ipynb #83d052c7
+# %% ../../nbs/nulls/base.ipynb #dce59c22
 @dataclass(frozen=True, eq=False)
 class Claim:
     """A null, placed on a model: the coefficients in `slots`, in the user's units, lie in `shape`."""
@@ -114,9 +116,10 @@ def unpenalized_notes(slots: Array, problem: Problem) -> tuple[str, ...]:
 def claim_notes(claim: Claim, problem: Problem) -> tuple[str, ...]:
     """What a result must say about this claim."""
     local = "The distance to the null is approximate: its search is local, and a missed point overstates the evidence."
-    return (local,) * claim.shape.approximate + unpenalized_notes(claim.slots, problem)
+    notes = unpenalized_notes(claim.slots, problem)
+    return (local, *notes) if claim.shape.approximate else notes
 
-# %% ../../nbs/nulls/base.ipynb #d9dd5b41
+# %% ../../nbs/nulls/base.ipynb #c6904070
 def _read_point(values: Any, argument: str) -> Array:
     point = np.atleast_1d(read_numbers(values, argument))
     if point.ndim != 1 or not point.size:
@@ -128,7 +131,8 @@ def _aligned(values: Any, labels: pd.Index | None, argument: str) -> Any:
     """A Series in the order of `labels`, if there are any."""
     if labels is None or not isinstance(values, pd.Series):
         return values
-    if len(odd := labels.symmetric_difference(values.index, sort=False)):
+    odd = labels.symmetric_difference(values.index, sort=False)
+    if len(odd):
         raise ValueError(f"The labels of {argument} differ from the other arguments' in {listing(odd)}. Use the same.")
     return values.loc[labels]
 
@@ -182,7 +186,8 @@ class Null:
         if isinstance(norm, bool) or norm not in (1, 2):
             raise ValueError(f"norm must be 1 or 2, not {norm!r}.")
         v = pd.Series(v) if isinstance(v, Mapping) else v
-        point, labels = _read_point(v, "v"), v.index if isinstance(v, pd.Series) else None
+        point = _read_point(v, "v")
+        labels = v.index if isinstance(v, pd.Series) else None
         point = self._shape(v, len(point)).nearest(point, _read_scale(scale, labels, len(point)), int(norm))
         return point if labels is None else pd.Series(point, labels, name=v.name)
 
@@ -206,7 +211,8 @@ class Null:
         center, basis = (pd.Series(x) if isinstance(x, Mapping) else x for x in (center, basis))
         labels = center.index if isinstance(center, pd.Series) else None
         if isinstance(basis, pd.DataFrame):
-            center, labels = _aligned(center, basis.columns, "center"), basis.columns
+            center = _aligned(center, basis.columns, "center")
+            labels = basis.columns
         point = _read_point(center, "center")
         scales = _read_scale(scale, labels, len(point))
         if basis is None:
@@ -267,7 +273,10 @@ class _Union(Null):
 # %% ../../nbs/nulls/base.ipynb #e22ba2ee
 class _OwnShape(Shape):
     def __init__(self, null: Any, space: Space) -> None:
-        self.null, self.space, self.convex, self.subject = null, space, bool(null.convex), type(null).__name__
+        self.null = null
+        self.space = space
+        self.convex = bool(null.convex)
+        self.subject = type(null).__name__
         if not (hasattr(null, "nearest") and hasattr(null, "meets")):
             raise TypeError(f"{self.subject} must define nearest(v, scale, norm) and meets(lower, upper).")
         self.dropped = np.setdiff1d(np.arange(len(space.first_copy)), space.kept)
@@ -313,11 +322,13 @@ class _OwnShape(Shape):
         scale = 1 / np.where(u != 0, np.abs(u), np.abs(u).max())
         point = self.nearest(np.zeros(len(u)), scale, 2)
         for length in unit * 10.0 ** np.r_[0:8, 7, 7]:
-            before, point = point, self.nearest(point + length * u * scale**2, scale, 2)
+            before = point
+            point = self.nearest(point + length * u * scale**2, scale, 2)
         return float(u @ point) if u @ (point - before) <= 1e-4 * unit else np.inf
 
     def oblique_gap(self, center: Array, scale: Array, basis: Array) -> float:
         if not self.convex or basis.shape[1] > 1 or hasattr(self.null, "constraints"):
             return super().oblique_gap(center, scale, basis)
-        low, high = -self._highest(-basis[:, 0], scale[0]), self._highest(basis[:, 0], scale[0])
+        low = -self._highest(-basis[:, 0], scale[0])
+        high = self._highest(basis[:, 0], scale[0])
         return float(max(low - center[0], center[0] - high, 0) / scale[0])

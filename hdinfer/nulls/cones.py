@@ -18,7 +18,7 @@ from .base import Claim, Null, Space
 from .linear import column_words, keep_columns
 from .shapes import ROUNDING, Shape
 
-# %% ../../nbs/nulls/cones.ipynb #7fddfa2a
+# %% ../../nbs/nulls/cones.ipynb #3f326544
 class _Orthant(Shape):
     convex = True
 
@@ -37,7 +37,7 @@ class _Orthant(Shape):
     def extent(self, u: Array) -> tuple[float, float]:
         return -np.inf if (u < 0).any() else 0.0, np.inf if (u > 0).any() else 0.0
 
-
+# %% ../../nbs/nulls/cones.ipynb #4d59e38f
 class Nonnegative(Null):
     """The claim that no coefficient of `columns` is negative.
 
@@ -66,8 +66,9 @@ class Nonnegative(Null):
     def __str__(self) -> str:
         return f"no coefficient{'' if self.columns is None else ' of ' + column_words(self.columns)} is negative"
 
-# %% ../../nbs/nulls/cones.ipynb #7e71333d
+# %% ../../nbs/nulls/cones.ipynb #93c1e44c
 def _isotonic_l1(v: Array, weights: Array) -> Array:
+    """The nondecreasing vector nearest to `v` in the weighted 1-norm."""
     kinks: list[list[float]] = []  # [-place, change of slope], the rightmost first
     best = []
     for value, weight in zip(v.tolist(), weights.tolist(), strict=True):
@@ -85,15 +86,18 @@ class _Ordered(Shape):
     convex = True
 
     def nearest(self, v: Array, scale: Array, norm: int) -> Array:
-        point, known = np.zeros(len(v)), np.isfinite(scale[self.order])
+        point = np.zeros(len(v))
+        known = np.isfinite(scale[self.order])
         if not known.any():
             point[self.order] = np.sort(v)
             return point
-        values, scales = v[self.order][known], scale[self.order][known]
+        values = v[self.order][known]
+        scales = scale[self.order][known]
         weights = (scales.min() / scales) ** norm
         fitted = _isotonic_l1(values, weights) if norm == 1 else isotonic_regression(values, weights=weights).x
         # An entry of infinite scale moves just enough to lie between its neighbours.
-        bounds, before = np.r_[-np.inf, fitted, np.inf], np.cumsum(known)
+        bounds = np.r_[-np.inf, fitted, np.inf]
+        before = np.cumsum(known)
         free = np.clip(v[self.order], bounds[before], bounds[before + 1])
         point[self.order] = np.maximum.accumulate(np.where(known, bounds[before], free))
         return point
@@ -106,7 +110,8 @@ class _Ordered(Shape):
 
     def extent(self, u: Array) -> tuple[float, float]:
         # u'β is the first entry, which is free, times the sum of u, plus each rise times the sum of u from there on.
-        tails, rounding = np.cumsum(u[self.order][::-1]), ROUNDING * np.abs(u).sum()
+        tails = np.cumsum(u[self.order][::-1])
+        rounding = ROUNDING * np.abs(u).sum()
         if abs(tails[-1]) > rounding:
             return -np.inf, np.inf
         return -np.inf if (tails < -rounding).any() else 0.0, np.inf if (tails > rounding).any() else 0.0
@@ -132,7 +137,8 @@ class Monotone(Null):
     def __init__(self, columns: Any = None, increasing: bool = True) -> None:
         if isinstance(columns, set | frozenset):
             raise TypeError("Monotone needs its columns in order, and a set has none. Give a list.")
-        self.columns, self.increasing = keep_columns(columns), check_flag("increasing", increasing)
+        self.columns = keep_columns(columns)
+        self.increasing = check_flag("increasing", increasing)
 
     def _claim(self, space: Space) -> Claim:
         positions = space.kept if self.columns is None else space.positions(self.columns, "Monotone")

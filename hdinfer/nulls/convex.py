@@ -20,7 +20,7 @@ from .linear import column_words, keep_columns
 from .programs import convex_gap, convex_nearest
 from .shapes import Shape, meets_by_gap
 
-# %% ../../nbs/nulls/convex.ipynb #8bfacda3
+# %% ../../nbs/nulls/convex.ipynb #a1ac555a
 @dataclass(frozen=True, eq=False)
 class Arguments:
     """How the coefficients in `slots` become the arguments of a user's function."""
@@ -37,10 +37,12 @@ class Arguments:
         positions = space.kept if columns is None else space.positions(columns, subject)
         if intercept and INTERCEPT in positions:
             raise ValueError(f"{subject} has the intercept twice. Drop it from columns, or drop intercept=True.")
-        slots, entries = space.slots(positions, subject), space.kept if columns is None else np.arange(len(positions))
+        slots = space.slots(positions, subject)
+        entries = space.kept if columns is None else np.arange(len(positions))
         size = len(space.first_copy if columns is None else positions)
         if intercept:
-            slots, entries = np.r_[0, slots], np.r_[size, entries]
+            slots = np.r_[0, slots]
+            entries = np.r_[size, entries]
         order = np.argsort(slots)
         return cls(slots[order], entries[order], size + intercept, intercept)
 
@@ -71,16 +73,15 @@ class WrittenNull(Null):
     def __init__(self, function: Callable[..., Any], intercept: bool, columns: Any) -> None:
         if not callable(function):
             raise TypeError(f"{type(self).__name__} needs a function of beta, not {reprlib.repr(function)}.")
-        self.function, self.intercept, self.columns = (
-            function,
-            check_flag("intercept", intercept),
-            keep_columns(columns),
-        )
+        self.function = function
+        self.intercept = check_flag("intercept", intercept)
+        self.columns = keep_columns(columns)
 
     @property
     def _subject(self) -> str:
         names = "" if self.columns is None else f" of {column_words(self.columns)}"
-        return f"the coefficients{names}{' and the intercept' * self.intercept}"
+        intercept = " and the intercept" if self.intercept else ""
+        return f"the coefficients{names}{intercept}"
 
 # %% ../../nbs/nulls/convex.ipynb #32927584
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class _ConvexSet(Shape):
     def meets(self, lower: Array, upper: Array) -> bool:
         return meets_by_gap(self, lower, upper)
 
-# %% ../../nbs/nulls/convex.ipynb #44b1d7e3
+# %% ../../nbs/nulls/convex.ipynb #61543951
 class Convex(WrittenNull):
     """The claim that β satisfies some convex constraints.
 
@@ -158,7 +159,8 @@ class Convex(WrittenNull):
         import cvxpy as cp
 
         arguments = Arguments.of(space, self.columns, self.intercept, "Convex")
-        shape, vector = _ConvexSet(self.function, arguments), cp.Variable(arguments.size, name="beta")
+        shape = _ConvexSet(self.function, arguments)
+        vector = cp.Variable(arguments.size, name="beta")
         problem = cp.Problem(cp.Minimize(0), shape.stated(vector))
         if not problem.is_dcp() or problem.is_mixed_integer():
             culprit = next((str(c) for c in problem.constraints if not c.is_dcp()), "an integer variable")
@@ -168,7 +170,8 @@ class Convex(WrittenNull):
             )
         if vector.id not in {variable.id for variable in problem.variables()}:
             raise ValueError("The constraints given to Convex do not involve beta. Use the function's argument.")
-        if (dropped := arguments.dropped).size:
+        dropped = arguments.dropped
+        if dropped.size:
             data = problem.get_problem_data(cp.CLARABEL)[0]
             loadings = abs(data["A"]).sum(axis=0)
             start = data["param_prob"].var_id_to_col[vector.id]

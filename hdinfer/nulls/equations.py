@@ -56,12 +56,15 @@ def _split(tokens: list[tuple[str, str]], sign: str) -> list[list[tuple[str, str
 
 def _sum(tokens: list[tuple[str, str]], text: str) -> Terms:
     terms: Terms = {}
-    weight, name = 1.0, None
+    weight = 1.0
+    name = None
     operator: str | None = "*"  # what waits for a factor; None just after one
     for kind, word in [*tokens, ("+", "")]:
         if operator is None and kind in ("+", "-"):
             terms[name] = terms.get(name, 0.0) + weight
-            weight, name, operator = -1.0 if kind == "-" else 1.0, None, "*"
+            weight = -1.0 if kind == "-" else 1.0
+            name = None
+            operator = "*"
         elif operator is None and kind in ("*", "/"):
             operator = kind
         elif operator is None:
@@ -71,13 +74,15 @@ def _sum(tokens: list[tuple[str, str]], text: str) -> Terms:
         elif kind == "number":
             if operator == "/" and float(word) == 0:
                 raise _unreadable(text, "it divides by zero")
-            weight, operator = weight * float(word) if operator == "*" else weight / float(word), None
+            weight = weight * float(word) if operator == "*" else weight / float(word)
+            operator = None
         elif kind != "name":
             raise _unreadable(text, f"{word!r} is out of place")
         elif name is not None or operator == "/":
             raise _unreadable(text, f"it is not linear in {word}")
         else:
-            name, operator = word, None
+            name = word
+            operator = None
     if not tokens or tokens[-1][0] not in ("name", "number"):
         raise _unreadable(text, "a term is missing")
     if not all(map(math.isfinite, terms.values())):

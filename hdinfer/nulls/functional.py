@@ -20,20 +20,21 @@ from .convex import Arguments, WrittenNull
 from .shapes import ROUNDING, Shape
 from ..solvers.box_search import minimize_in_box, nearest_feasible
 
-# %% ../../nbs/nulls/functional.ipynb #c320c2be
+# %% ../../nbs/nulls/functional.ipynb #88c0b017
 def _search(
     psi: Callable[[Array], float], v: Array, scale: Array, norm: float, gradient: Callable[[Array], Array] | None = None
 ) -> Array:
     if math.isnan(psi(v)):
         raise ValueError("psi is NaN at the estimate. Define it for every beta, with a positive value outside the set.")
-    if (point := nearest_feasible(psi, v, scale, norm, gradient)) is None:
+    point = nearest_feasible(psi, v, scale, norm, gradient)
+    if point is None:
         raise ValueError(
             "The search found no beta with psi(beta) <= 0, so the null is empty or too thin to find. Check the sign "
             "of psi. For an equation, use Linear or Convex."
         )
     return point
 
-
+# %% ../../nbs/nulls/functional.ipynb #ab58ace9
 @dataclass(frozen=True, eq=False)
 class _Sublevel(Shape):
     function: Callable[..., Any]
@@ -58,14 +59,16 @@ class _Sublevel(Shape):
 
     @property
     def slope(self) -> Callable[[Array], Array] | None:
-        if (gradient := self.gradient) is None:
+        gradient = self.gradient
+        if gradient is None:
             return None
 
         def slope(v: Array) -> Array:
             found = gradient(*self.arguments.split(self.arguments.spread(v)))
             found = np.hstack(found) if isinstance(found, tuple) else found
-            if np.shape(found) != (size := self.arguments.size,):
-                pair = ", as the pair (for beta, for the intercept)" * self.arguments.intercept
+            size = self.arguments.size
+            if np.shape(found) != (size,):
+                pair = ", as the pair (for beta, for the intercept)" if self.arguments.intercept else ""
                 raise ValueError(f"gradient gave shape {np.shape(found)}. Return {size:,} derivatives{pair}.")
             return read_numbers(np.nan_to_num(found), "gradient")[self.arguments.entries]
 
@@ -84,7 +87,9 @@ class _Sublevel(Shape):
         return float(np.max(np.abs(_search(self.psi, center, scale, math.inf, self.slope) - center) / scale))
 
     def oblique_gap(self, center: Array, scale: Array, basis: Array) -> float:
-        if np.linalg.matrix_rank(basis / scale) < (k := len(center)):
+        """The scaled sup-distance from `center` to `basis.T @ beta`, least over the set, by a local search."""
+        k = len(center)
+        if np.linalg.matrix_rank(basis / scale) < k:
             raise ValueError("Functional needs a basis with independent columns. Drop the redundant ones.")
         lift = np.linalg.pinv((basis / scale).T) / scale
 

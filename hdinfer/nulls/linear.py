@@ -77,7 +77,8 @@ class Zero(Null):
 
     def _claim(self, space: Space) -> Claim:
         positions = space.positions(self.columns, "Zero")
-        first, named = space.first_copy, np.isin(np.arange(len(space.first_copy)), positions)
+        first = space.first_copy
+        named = np.isin(np.arange(len(space.first_copy)), positions)
         whole = (first >= 0) & ~np.isin(first, first[~named])
         covered = np.flatnonzero(whole & (first != np.arange(len(first))))
         slots = np.sort(space.slots(positions[~np.isin(positions, covered)], "Zero"))
@@ -106,7 +107,8 @@ def read_weights(weights: Any, space: Space, subject: str) -> tuple[Array, Array
     elif isinstance(weights, list) and weights and all(isinstance(row, Mapping) for row in weights):
         keys = dict.fromkeys(key for row in weights for key in row)
         weights = pd.DataFrame({key: [row.get(key, 0) for row in weights] for key in keys})
-    matrix, p = np.atleast_2d(read_numbers(weights, subject)), len(space.first_copy)
+    matrix = np.atleast_2d(read_numbers(weights, subject))
+    p = len(space.first_copy)
     if not matrix.any():
         raise ValueError(f"{subject} is empty: it gives no weight to any coefficient. Give one a nonzero weight.")
     if isinstance(weights, pd.Series | pd.DataFrame):
@@ -125,15 +127,16 @@ def read_weights(weights: Any, space: Space, subject: str) -> tuple[Array, Array
     order = order[matrix[:, order].any(axis=0)]
     return space.slots(positions[order], subject), matrix[:, order]
 
-# %% ../../nbs/nulls/linear.ipynb #a0a17aec
+# %% ../../nbs/nulls/linear.ipynb #134dbc09
 def _equation_words(row: Array, target: float, names: list[str]) -> str:
     used = np.flatnonzero(row)
     terms = [f"{row[j]:+g}*{names[j]}" for j in used[:5]]
     words = " ".join(f"{term[0]} {term[1:].removeprefix('1*')}" for term in terms)
     rest = f" + {len(used) - 5:,} more terms" if len(used) > 5 else ""
-    return f"{'-' * (words[0] == '-')}{words[2:]}{rest} = {target + 0:g}"
+    sign = "-" if words[0] == "-" else ""
+    return f"{sign}{words[2:]}{rest} = {target + 0:g}"
 
-
+# %% ../../nbs/nulls/linear.ipynb #7a5baa4f
 class Linear(Null):
     """The claim that `C @ beta = t`. Redundant rows are dropped, and contradictory ones refused.
 
@@ -159,7 +162,8 @@ class Linear(Null):
             C = ", ".join(C)
         if isinstance(C, pd.DataFrame) and isinstance(t, pd.Series) and not t.index.equals(C.index):
             raise ValueError("The index of t differs from the rows of C. Use t.loc[C.index], or t.to_numpy().")
-        self.C, self._t = copy.deepcopy(C), read_numbers(t, "t")
+        self.C = copy.deepcopy(C)
+        self._t = read_numbers(t, "t")
         self._equations = parse_equations(C) if isinstance(C, str) else None
         if self._equations and self._t.any():
             raise ValueError("Equations in text carry their own right-hand sides. Leave out t.")
@@ -175,13 +179,16 @@ class Linear(Null):
                 raise ValueError(f"t has shape {self._t.shape}. Give one number, or one for each of C's {len(C)} rows.")
             t = np.full(len(C), self._t)
         _, left, pivots = eliminate(C, t)
-        if (wrong := np.flatnonzero((pivots < 0) & (left != 0))).size:
+        wrong = np.flatnonzero((pivots < 0) & (left != 0))
+        if wrong.size:
             raise ValueError(
                 f"Linear's equations are contradictory: number {wrong[0] + 1} cannot hold with those before it, "
                 "so the null is empty. Remove or correct it."
             )
-        C, t = C[pivots >= 0], t[pivots >= 0]
-        names = [space.name(j) for j in np.r_[[INTERCEPT] * space.intercept, space.kept].astype(int)[slots]]
+        C = C[pivots >= 0]
+        t = t[pivots >= 0]
+        positions = np.r_[INTERCEPT, space.kept] if space.intercept else space.kept
+        names = [space.name(j) for j in positions.astype(int)[slots]]
         words = listing(_equation_words(row, target, names) for row, target in zip(C, t, strict=True))
         return Claim(str(self) if self._equations else words, slots, Affine(C, t), equations=(C, t))
 

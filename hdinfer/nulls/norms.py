@@ -17,14 +17,15 @@ import numpy as np
 from scipy import optimize
 
 from ..core.checks import Array, check_number
-from ..core.regression import Regression, column_norms, project_out, span
+from ..core.projection import column_norms, project_out, span
+from ..inputs.regression import Regression
 from .base import Claim, Null, Space
 from .linear import read_weights
 from .programs import convex_gap
 from .shapes import ROUNDING, Shape, meets_by_gap
 from ..solvers.lasso import lasso
 
-# %% ../../nbs/nulls/norms.ipynb #1ca8af44
+# %% ../../nbs/nulls/norms.ipynb #00b0cd0c
 def _root(rising: Callable[[float], float], low: float = 1e-100, high: float = 1e100) -> float:
     """Where a rising function crosses zero, or the nearer end if it does not. The root may be of any magnitude."""
     if rising(low) >= 0:
@@ -36,7 +37,7 @@ def _root(rising: Callable[[float], float], low: float = 1e-100, high: float = 1
         optimize.brentq(lambda x: rising(math.exp(x)), logs[0] - 1e-9, logs[1] + 1e-9, xtol=1e-14, maxiter=500)
     )
 
-
+# %% ../../nbs/nulls/norms.ipynb #024a98ad
 @dataclass(frozen=True, eq=False)
 class _Ball(Shape):
     """The vectors with `norm(weights * beta) <= c`. The weights are positive."""
@@ -53,7 +54,8 @@ class _Ball(Shape):
             return v.copy()
         if self.c == 0:
             return np.zeros(len(v))
-        v, spread = np.where(np.isinf(scale), 0.0, v), self.weights * scale
+        v = np.where(np.isinf(scale), 0.0, v)
+        spread = self.weights * scale
         if self.length(v) <= self.c:
             return v
 
@@ -75,9 +77,11 @@ class _Ball(Shape):
 
         return [cp.norm(cp.multiply(self.weights / self.c, beta)) <= 1] if self.c else [beta == 0]
 
-# %% ../../nbs/nulls/norms.ipynb #ca6fbbd6
+# %% ../../nbs/nulls/norms.ipynb #5d58929d
 def _lasso_move(A: Array, y: Array, c: float) -> Array:
-    lengths, size = column_norms(A), np.linalg.norm(y)
+    """The move `a` of least 1-norm with `norm(y + A @ a) <= c`, found along the lasso path."""
+    lengths = column_norms(A)
+    size = np.linalg.norm(y)
     data = Regression.of(-A / lengths, y / size, factors=lengths.min() / lengths)
     coef = np.zeros(A.shape[1])
 
@@ -86,7 +90,8 @@ def _lasso_move(A: Array, y: Array, c: float) -> Array:
         return float(np.linalg.norm(data.y - data.predictor(coef)) - c / size)
 
     # Walk down the path, so that each fit starts from one close by.
-    penalty, floor = 2 * np.max(np.abs(data.X.T @ data.y) / data.factors) / len(y), 1e-11 / len(y)
+    penalty = 2 * np.max(np.abs(data.X.T @ data.y) / data.factors) / len(y)
+    floor = 1e-11 / len(y)
     while excess(penalty / 4) > 0 and penalty > floor:
         penalty /= 4
     excess(_root(excess, penalty / 4, penalty))
@@ -94,13 +99,15 @@ def _lasso_move(A: Array, y: Array, c: float) -> Array:
 
 
 def _ridge_move(A: Array, y: Array, c: float) -> Array:
+    """The move `a` of least 2-norm with `norm(y + A @ a) <= c`, for `y` in the span of `A`."""
     left, d, right = np.linalg.svd(A, full_matrices=False)
     rank = np.count_nonzero(d > 1e-14 * d[0])
-    y, d = left[:, :rank].T @ y, d[:rank]
+    y = left[:, :rank].T @ y
+    d = d[:rank]
     t = _root(lambda t: float(np.linalg.norm(y / (1 + (d / t) ** 2))) - c)
     return -(y * d / (t**2 + d**2)) @ right[:rank]
 
-# %% ../../nbs/nulls/norms.ipynb #264033b8
+# %% ../../nbs/nulls/norms.ipynb #275c5fa7
 def _regress(columns: Array, y: Array) -> Array:
     """Least-squares coefficients, for nonzero columns in any units."""
     lengths = column_norms(columns)
@@ -119,11 +126,14 @@ class _Ellipsoid(Shape):
         return float(np.linalg.norm(self.Q @ beta))
 
     def nearest(self, v: Array, scale: Array, norm: int) -> Array:
-        point, free, Q = v.copy(), np.isinf(scale), self.Q
+        point = v.copy()
+        free = np.isinf(scale)
+        Q = self.Q
         if self.length(v) <= self.c:
             return point
         absorbed = span(Q[:, free] / column_norms(Q[:, free]))
-        y, rest = project_out(absorbed, Q @ v), project_out(absorbed, Q)
+        y = project_out(absorbed, Q @ v)
+        rest = project_out(absorbed, Q)
         moving = ~free & (column_norms(rest) > 1e-10 * column_norms(Q))
         if moving.any() and np.linalg.norm(y) > self.c:
             move = _lasso_move if norm == 1 else _ridge_move
@@ -131,7 +141,9 @@ class _Ellipsoid(Shape):
         if free.any():
             point[free] -= _regress(Q[:, free], Q @ point)
         # Rounding can leave the point just outside, most of all when c is zero.
-        if (length := self.length(point)) > self.c and (moved := point != v).any():
+        length = self.length(point)
+        moved = point != v
+        if length > self.c and moved.any():
             point[moved] -= _regress(Q[:, moved], Q @ point) * (1 - self.c / length)
         return np.where(np.abs(point) <= 1e-11 * np.abs(v), 0.0, point) if self.c == 0 else point
 
@@ -146,7 +158,8 @@ class _Ellipsoid(Shape):
 
     def extent(self, u: Array) -> tuple[float, float]:
         lengths = column_norms(self.Q)
-        rows, u = (self.Q / lengths).T, u / lengths
+        rows = (self.Q / lengths).T
+        u = u / lengths
         dual = np.linalg.lstsq(rows, u)[0]
         bounded = np.linalg.norm(rows @ dual - u) <= 1e-9 * np.linalg.norm(u)
         reach = self.c * float(np.linalg.norm(dual)) if bounded else math.inf
@@ -194,7 +207,8 @@ class NormBall(Null):
     convex = True
 
     def __init__(self, c: float, Q: Any = None) -> None:
-        self.c, self.Q = check_number("c", c, closed=True), copy.deepcopy(Q)
+        self.c = check_number("c", c, closed=True)
+        self.Q = copy.deepcopy(Q)
 
     def _claim(self, space: Space) -> Claim:
         slots, ball = _ball(self.c, self.Q, space, "NormBall")
@@ -207,7 +221,7 @@ class NormBall(Null):
 def _norm_of(Q: Any) -> str:
     return f"the Euclidean norm of {'the coefficients' if Q is None else 'Q times the coefficients'}"
 
-# %% ../../nbs/nulls/norms.ipynb #6e52a188
+# %% ../../nbs/nulls/norms.ipynb #c205edd4
 def _single_moves(pull: Array, lengths: Array, shortfall: float) -> Array:
     """For each j, the least move m with `2 * pull * m + (lengths * m) ** 2 = shortfall`."""
     return np.copysign(shortfall, pull) / (np.abs(pull) + np.sqrt(pull**2 + lengths**2 * shortfall))
@@ -222,11 +236,12 @@ def _stretch(y: Array, d: Array, low: float) -> Array:
         return y * (d / d[top] ** 2) / (t + (1 - ratios))
 
     a = move(_root(lambda t: low - float(np.linalg.norm(y + d * move(t)))))
-    if (shortfall := low**2 - np.sum((y + d * a) ** 2)) > 1e-12 * low**2:
+    shortfall = low**2 - np.sum((y + d * a) ** 2)
+    if shortfall > 1e-12 * low**2:
         a[top] += _single_moves(d * (y + d * a), d, shortfall)[top]
     return a
 
-# %% ../../nbs/nulls/norms.ipynb #036cc982
+# %% ../../nbs/nulls/norms.ipynb #e0e74b6e
 def _corner_terms(A: Array, y: Array) -> tuple[Array, Array]:
     """Slopes and lengths of the moves towards each corner, or of one move that outdoes them all."""
     p = A.shape[1]
@@ -237,7 +252,7 @@ def _corner_terms(A: Array, y: Array) -> tuple[Array, Array]:
     entrywise = sum(np.abs(A[:, j : j + 256].T @ A).sum() for j in range(0, p, 256))
     return np.abs(y @ A).sum(keepdims=True), np.sqrt([min(entrywise, p * np.linalg.norm(A, 2) ** 2)])
 
-
+# %% ../../nbs/nulls/norms.ipynb #147af91d
 @dataclass(frozen=True, eq=False)
 class _Shell(Shape):
     """The points of `outer`, whose radius may be infinite, with a length of at least `low`."""
@@ -246,12 +261,16 @@ class _Shell(Shape):
     outer: _Ball | _Ellipsoid
 
     def _raised(self, v: Array, scale: Array, norm: int) -> Array:
-        outer, point = self.outer, v.copy()
+        """The nearest point of length `low` to a `v` that is shorter."""
+        outer = self.outer
+        point = v.copy()
         if norm == 1 or np.isinf(scale).any():
             if isinstance(outer, _Ball):
-                pull, lengths = outer.weights**2 * v, outer.weights
+                pull = outer.weights**2 * v
+                lengths = outer.weights
             else:
-                pull, lengths = (outer.Q @ v) @ outer.Q, column_norms(outer.Q)
+                pull = (outer.Q @ v) @ outer.Q
+                lengths = column_norms(outer.Q)
             moves = _single_moves(pull, lengths, self.low**2 - outer.length(v) ** 2)
             cheapest = np.argmin(np.abs(moves) / scale)
             point[cheapest] += moves[cheapest]
@@ -281,12 +300,14 @@ class _Shell(Shape):
 
     def box_gap(self, center: Array, scale: Array) -> float:
         outer = self.outer
-        if (length := outer.length(center)) > outer.c:
+        length = outer.length(center)
+        if length > outer.c:
             return outer.gap(center, scale)
         if length >= self.low or np.isinf(scale).any():
             return 0.0
         if isinstance(outer, _Ball):
-            pull, lengths = np.array([outer.weights**2 * np.abs(center) @ scale]), np.array([outer.length(scale)])
+            pull = np.array([outer.weights**2 * np.abs(center) @ scale])
+            lengths = np.array([outer.length(scale)])
         else:
             pull, lengths = _corner_terms(outer.Q * scale, outer.Q @ center)
         return float(np.abs(_single_moves(pull, lengths, self.low**2 - length**2)).min())
@@ -318,7 +339,8 @@ class NormBetween(Null):
     """
 
     def __init__(self, low: float, high: float, Q: Any = None) -> None:
-        self.low, self.Q = check_number("low", low, closed=True), copy.deepcopy(Q)
+        self.low = check_number("low", low, closed=True)
+        self.Q = copy.deepcopy(Q)
         unbounded = isinstance(high, float) and high == math.inf
         self.high = math.inf if unbounded else check_number("high", high, closed=True)
         if self.low > self.high:

@@ -22,10 +22,13 @@ def _units(A: Any, dims: Any, known: Array) -> tuple[Array, Array]:
     cone = np.repeat(np.arange(len(sizes) + 1), [*sizes, A.shape[0] - sum(sizes)])
     entries = sparse.coo_array(A)
     entries.eliminate_zeros()
-    i, j, size = cone[entries.row], entries.col, np.abs(entries.data)
+    i = cone[entries.row]
+    j = entries.col
+    size = np.abs(entries.data)
     columns = known.copy()
     while True:
-        rows, implied = np.zeros(len(sizes) + 1), np.zeros(len(columns))
+        rows = np.zeros(len(sizes) + 1)
+        implied = np.zeros(len(columns))
         np.maximum.at(rows, i, size * columns[j])
         np.maximum.at(implied, j, rows[i] / size)
         new = (columns == 0) & (implied > 0)
@@ -46,11 +49,13 @@ def _least_step(
     problem = cp.Problem(cp.Minimize(cost), constraints(origin + step))
     data, chain, _ = problem.get_problem_data(cp.CLARABEL)
     start = data["param_prob"].var_id_to_col[step.id]
-    place, known = slice(start, start + len(origin)), np.zeros(len(data["c"]))
+    place = slice(start, start + len(origin))
+    known = np.zeros(len(data["c"]))
     heaviest = abs(loadings).max(axis=0).toarray()
     known[place] = 1 / np.where(heaviest > 0, heaviest, np.inf)
     rows, columns = _units(data["A"], data["dims"], known)
-    left, right = sparse.diags_array(1 / rows), sparse.diags_array(columns)
+    left = sparse.diags_array(1 / rows)
+    right = sparse.diags_array(columns)
     data = data | {"A": (left @ data["A"] @ right).tocsc(), "b": data["b"] / rows, "c": data["c"] * columns}
     if data.get("P") is not None:
         data["P"] = (right @ data["P"] @ right).tocsc()
@@ -74,8 +79,12 @@ def convex_gap(
 ) -> float:
     """The least `max(abs(center - basis.T @ beta) / scale)` over the set."""
     if basis is None:
-        origin, loadings, offset = center, sparse.diags_array(1 / scale).tocsr(), np.zeros(len(center))
+        origin = center
+        loadings = sparse.diags_array(1 / scale).tocsr()
+        offset = np.zeros(len(center))
     else:
-        origin, loadings, offset = np.zeros(len(basis)), sparse.csr_array((basis / scale).T), center / scale
+        origin = np.zeros(len(basis))
+        loadings = sparse.csr_array((basis / scale).T)
+        offset = center / scale
     step = _least_step(constraints, origin, loadings, offset, np.inf)
     return float(np.abs(loadings @ step - offset).max())

@@ -36,7 +36,7 @@ def _least_radius(touches: Callable[[float], bool]) -> float:
         low, high = (low, middle) if touches(middle) else (middle, high)
     return (low + high) / 2
 
-# %% ../../nbs/nulls/shapes.ipynb #3499a96a
+# %% ../../nbs/nulls/shapes.ipynb #0e5f7660
 class Shape:
     """A closed set of vectors, by position. Scales are positive, and may be infinite."""
 
@@ -67,6 +67,10 @@ class Shape:
         """The entries in which a subspace test should look for a departure, if the set has a rule for that."""
         return None
 
+    def least_size(self) -> float | None:
+        """If the set says only that no entry's size lies strictly between zero and some bound: that bound."""
+        return None
+
     def box_gap(self, center: Array, scale: Array) -> float:
         """`gap` with no basis. A set with a closed form overrides this."""
         free = np.isinf(scale)
@@ -84,7 +88,8 @@ class Shape:
                 "This null is not convex, so each column of basis must pick out a different single coefficient. "
                 "Give such a basis, or leave it out."
             )
-        if basis.shape[1] == 1 and (ends := self.extent(basis[:, 0])) is not None:
+        ends = self.extent(basis[:, 0]) if basis.shape[1] == 1 else None
+        if ends is not None:
             return float(max(ends[0] - center[0], center[0] - ends[1], 0) / scale[0])
         return convex_gap(self.constraints, center, scale, basis)
 
@@ -96,12 +101,17 @@ class Shape:
         floor = float(np.max(np.abs(center[~useful]) / scale[~useful], initial=0))
         if not useful.any():
             return floor
-        center, scale, basis = center[useful], scale[useful], basis[:, useful]
+        center = center[useful]
+        scale = scale[useful]
+        basis = basis[:, useful]
         columns, rows = np.nonzero(basis.T)
         if not len(np.unique(rows)) == len(rows) == len(center):
             return max(floor, self.oblique_gap(center, scale, basis))
-        middle, width, weights = np.zeros(len(basis)), np.full(len(basis), np.inf), basis[rows, columns]
-        middle[rows], width[rows] = center / weights, scale / np.abs(weights)
+        middle = np.zeros(len(basis))
+        width = np.full(len(basis), np.inf)
+        weights = basis[rows, columns]
+        middle[rows] = center / weights
+        width[rows] = scale / np.abs(weights)
         return max(floor, self.gap(middle, width))
 
 
@@ -150,7 +160,8 @@ class Embedded(Shape):
 
     def oblique_gap(self, center: Array, scale: Array, basis: Array) -> float:
         outside = np.delete(basis, self.entries, axis=0)
-        loose, own = outside.any(axis=0), outside[np.count_nonzero(outside, axis=1) == 1].any(axis=0)
+        loose = outside.any(axis=0)
+        own = outside[np.count_nonzero(outside, axis=1) == 1].any(axis=0)
         if np.array_equal(loose, own):  # a direction with a free entry of its own can take any value
             return self.shape.gap(center, np.where(loose, np.inf, scale), basis[self.entries])
         if isinstance(self.shape, Either):

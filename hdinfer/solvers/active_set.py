@@ -32,7 +32,9 @@ def empty_set(n: int, p: int) -> ActiveSet:
     """Room for as many columns as can be independent."""
     room = min(n, p) + 1
     coef, pull, solved_y, solved_pull, scratch = [np.zeros(room) for _ in range(5)]
-    size, members, is_member = np.zeros(1, np.int64), np.zeros(room, np.int64), np.zeros(p, bool)
+    size = np.zeros(1, np.int64)
+    members = np.zeros(room, np.int64)
+    is_member = np.zeros(p, bool)
     return ActiveSet(size, members, is_member, coef, pull, np.empty((room, room)), solved_y, solved_pull, scratch)
 
 # %% ../../nbs/solvers/active_set.ipynb #740d9ce2
@@ -41,15 +43,23 @@ def dot_rows(matrix: Array, rows: Array, vector: Array, out: Array) -> None:
     """Write `matrix[rows] @ vector` at the start of `out`."""
     last = len(rows) - 1
     for first in range(0, len(rows), 4):
-        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        a, b, c, d = rows[first], rows[second], rows[third], rows[fourth]
+        second = min(first + 1, last)
+        third = min(first + 2, last)
+        fourth = min(first + 3, last)
+        a = rows[first]
+        b = rows[second]
+        c = rows[third]
+        d = rows[fourth]
         sum_a = sum_b = sum_c = sum_d = 0.0
         for i in range(len(vector)):
             sum_a += matrix[a, i] * vector[i]
             sum_b += matrix[b, i] * vector[i]
             sum_c += matrix[c, i] * vector[i]
             sum_d += matrix[d, i] * vector[i]
-        out[first], out[second], out[third], out[fourth] = sum_a, sum_b, sum_c, sum_d
+        out[first] = sum_a
+        out[second] = sum_b
+        out[third] = sum_c
+        out[fourth] = sum_d
 
 
 @compiled
@@ -60,8 +70,15 @@ def add_rows(matrix: Array, rows: Array, coef: Array, sign: float, vector: Array
     at_a = at_b = at_c = at_d = 0.0
     for slot in range(len(rows)):
         if coef[slot] != 0:
-            a, b, c, d, waiting = rows[slot], a, b, c, waiting + 1
-            at_a, at_b, at_c, at_d = sign * coef[slot], at_a, at_b, at_c
+            d = c
+            c = b
+            b = a
+            a = rows[slot]
+            waiting = waiting + 1
+            at_d = at_c
+            at_c = at_b
+            at_b = at_a
+            at_a = sign * coef[slot]
         if waiting == 4 or (waiting > 0 and slot == len(rows) - 1):
             for i in range(len(vector)):
                 vector[i] += at_a * matrix[a, i] + at_b * matrix[b, i] + at_c * matrix[c, i] + at_d * matrix[d, i]
@@ -73,7 +90,9 @@ def add_rows(matrix: Array, rows: Array, coef: Array, sign: float, vector: Array
 @compiled
 def _forward_substitute(cholesky: Array, k: int, vector: Array) -> None:
     for i in range(k):
-        known, reciprocal = 0.0, 1 / cholesky[i, i]  # the division need not wait for the sum
+        # the division need not wait for the sum
+        known = 0.0
+        reciprocal = 1 / cholesky[i, i]
         for m in range(i):
             known += cholesky[i, m] * vector[m]
         vector[i] = (vector[i] - known) * reciprocal
@@ -89,9 +108,12 @@ def retarget(active: ActiveSet, columns: Array, y: Array) -> None:
 @compiled
 def append(active: ActiveSet, columns: Array, y: Array, column: int, pull: float, coef: float) -> bool:
     """Add a column, unless it lies in the members' span. Either way its row of the factor is written."""
-    k, cholesky, x = active.size[0], active.cholesky, columns[column]
+    k = active.size[0]
+    cholesky = active.cholesky
+    x = columns[column]
     length = rest = row_dot(columns, column, x)
-    solved_y, solved_pull = row_dot(columns, column, y), pull
+    solved_y = row_dot(columns, column, y)
+    solved_pull = pull
     row = cholesky[k]
     dot_rows(columns, active.members[:k], x, row)
     _forward_substitute(cholesky, k, row)
@@ -103,8 +125,11 @@ def append(active: ActiveSet, columns: Array, y: Array, column: int, pull: float
     if rest <= 1e-11 * length or k == len(active.members) - 1:
         return False
     cholesky[k, k] = pivot = math.sqrt(rest)
-    active.solved_y[k], active.solved_pull[k] = solved_y / pivot, solved_pull / pivot
-    active.members[k], active.pull[k], active.coef[k] = column, pull, coef
+    active.solved_y[k] = solved_y / pivot
+    active.solved_pull[k] = solved_pull / pivot
+    active.members[k] = column
+    active.pull[k] = pull
+    active.coef[k] = coef
     active.is_member[column] = True
     active.size[0] = k + 1
     return True
@@ -112,7 +137,10 @@ def append(active: ActiveSet, columns: Array, y: Array, column: int, pull: float
 
 @compiled
 def _remove(active: ActiveSet, slot: int) -> None:
-    k, cholesky, u, v = active.size[0] - 1, active.cholesky, active.solved_y, active.solved_pull
+    k = active.size[0] - 1
+    cholesky = active.cholesky
+    u = active.solved_y
+    v = active.solved_pull
     active.is_member[active.members[slot]] = False
     active.size[0] = k
     for i in range(slot, k):
@@ -125,10 +153,13 @@ def _remove(active: ActiveSet, slot: int) -> None:
             cholesky[i, m] = cholesky[i + 1, m]
     for m in range(slot, k):
         length = math.sqrt(cholesky[m, m] ** 2 + cholesky[m, m + 1] ** 2)
-        cos, sin = cholesky[m, m] / length, cholesky[m, m + 1] / length
+        cos = cholesky[m, m] / length
+        sin = cholesky[m, m + 1] / length
         for i in range(m, k):
-            left, right = cholesky[i, m], cholesky[i, m + 1]
-            cholesky[i, m], cholesky[i, m + 1] = cos * left + sin * right, cos * right - sin * left
+            left = cholesky[i, m]
+            right = cholesky[i, m + 1]
+            cholesky[i, m] = cos * left + sin * right
+            cholesky[i, m + 1] = cos * right - sin * left
         u[m], u[m + 1] = cos * u[m] + sin * u[m + 1], cos * u[m + 1] - sin * u[m]
         v[m], v[m + 1] = cos * v[m] + sin * v[m + 1], cos * v[m + 1] - sin * v[m]
 
@@ -144,10 +175,12 @@ def _back_substitute(cholesky: Array, k: int, vector: Array) -> None:
 @compiled
 def _advance(active: ActiveSet, direction: Array, longest: float) -> float:
     """Move at most `longest` along `direction`, dropping the member that blocks the way. Returns the length."""
-    step, blocker = longest, active.size[0]
+    step = longest
+    blocker = active.size[0]
     for i in range(active.size[0]):
         if direction[i] * active.pull[i] < 0 and -active.coef[i] / direction[i] < step:
-            step, blocker = max(-active.coef[i] / direction[i], 0.0), i
+            step = max(-active.coef[i] / direction[i], 0.0)
+            blocker = i
     if step < math.inf:
         for i in range(active.size[0]):
             active.coef[i] += step * direction[i]
@@ -159,9 +192,12 @@ def _advance(active: ActiveSet, direction: Array, longest: float) -> float:
 @compiled
 def _settle(active: ActiveSet, n: int, total: float, penalty: float, level: float) -> float:
     """Minimise over the members, whose response has the sum of squares `total`. Returns the threshold t."""
-    direction, tie = active.scratch, n * level**2
+    direction = active.scratch
+    tie = n * level**2
     while True:
-        k, unexplained, slack = active.size[0], total, 1.0
+        k = active.size[0]
+        unexplained = total
+        slack = 1.0
         for i in range(k):
             unexplained -= active.solved_y[i] ** 2
             slack -= tie * active.solved_pull[i] ** 2
@@ -179,7 +215,9 @@ def _settle(active: ActiveSet, n: int, total: float, penalty: float, level: floa
 # %% ../../nbs/solvers/active_set.ipynb #dfcbeef4
 @compiled
 def _enter(active: ActiveSet, columns: Array, y: Array, column: int, pull: float) -> bool:
-    coef, sign, direction = 0.0, math.copysign(1.0, pull), active.scratch
+    coef = 0.0
+    sign = math.copysign(1.0, pull)
+    direction = active.scratch
     while not append(active, columns, y, column, pull, coef):
         k = active.size[0]
         for i in range(k):
@@ -203,7 +241,10 @@ def descend(
     residual: Array,
 ) -> float:
     """Solve the lasso on the members and `candidates`, and fill `residual`. Returns t, or -1 on failure."""
-    n, total, outside, scores = len(y), 0.0, np.full(len(candidates), -1), np.empty(len(candidates))
+    n = len(y)
+    total = 0.0
+    outside = np.full(len(candidates), -1)
+    scores = np.empty(len(candidates))
     for i in range(n):
         total += y[i] ** 2
     for _ in range(100 + 20 * (len(candidates) + active.size[0])):
@@ -216,11 +257,16 @@ def descend(
             outside[count] = column
             count += not active.is_member[column] and factors[column] > 0
         dot_rows(columns, outside[:count], residual, scores)
-        worst, entering, pull = threshold * (1 + 1e-9) + 1e-12 * math.sqrt(n * total), len(factors), 0.0
+        worst = threshold * (1 + 1e-9) + 1e-12 * math.sqrt(n * total)
+        entering = len(factors)
+        pull = 0.0
         for slot in range(count):
-            column, score = outside[slot], scores[slot]
+            column = outside[slot]
+            score = scores[slot]
             if abs(score) > worst * factors[column]:
-                worst, entering, pull = abs(score) / factors[column], column, math.copysign(factors[column], score)
+                worst = abs(score) / factors[column]
+                entering = column
+                pull = math.copysign(factors[column], score)
         if entering == len(factors):
             return threshold
         if not _enter(active, columns, y, entering, pull):
@@ -231,18 +277,23 @@ def descend(
 @compiled
 def shortlist(scores: Array, factors: Array, is_member: Array, bar: float, most: int) -> Array:
     """Up to `most` penalised non-members with the largest `abs(scores) / factors` above `bar`."""
-    heights, heap = np.full(most + 1, bar), np.full(most, -1)
+    heights = np.full(most + 1, bar)
+    heap = np.full(most, -1)
     heights[most] = math.inf
     for column in range(len(scores)):
         if abs(scores[column]) > bar * factors[column] and not is_member[column] and factors[column] > 0:
-            height, slot = abs(scores[column]) / factors[column], 0
+            height = abs(scores[column]) / factors[column]
+            slot = 0
             while 2 * slot + 1 < most:
                 child = 2 * slot + 1
                 child += heights[child + 1] < heights[child]
                 if heights[child] >= height:
                     break
-                heights[slot], heap[slot], slot = heights[child], heap[child], child
-            heights[slot], heap[slot] = height, column
+                heights[slot] = heights[child]
+                heap[slot] = heap[child]
+                slot = child
+            heights[slot] = height
+            heap[slot] = column
             bar = heights[0]
     count = 0
     for slot in range(most):
@@ -286,12 +337,15 @@ def rescan(screen: Screen, columns: Array, residual: Array, factors: Array, bar:
     lengths, scores, before = screen
     cross = squares = drift = 0.0
     for i in range(len(residual)):
-        cross, squares = cross + residual[i] * before[i], squares + before[i] ** 2
+        cross = cross + residual[i] * before[i]
+        squares = squares + before[i] ** 2
     shrink = cross / squares if squares > 0 else 0.0
     for i in range(len(residual)):
         drift += (residual[i] - shrink * before[i]) ** 2
         before[i] = residual[i]
-    drift, doubtful, count = math.sqrt(drift), np.full(len(scores), -1), 0
+    drift = math.sqrt(drift)
+    doubtful = np.full(len(scores), -1)
+    count = 0
     for column in range(len(scores)):
         scores[column] = abs(shrink) * scores[column] + drift * lengths[column]
         doubtful[count] = column
@@ -342,9 +396,12 @@ def _follow(
     start: Array,
     path: Array,
 ) -> bool:
-    n, candidates, residual = len(y), np.full(0, -1), np.empty(len(y))
+    n = len(y)
+    candidates = np.full(0, -1)
+    residual = np.empty(len(y))
     load(active, columns, y, factors, start)
-    base, total = _take_off_free_fit(active, columns, y), 0.0
+    base = _take_off_free_fit(active, columns, y)
+    total = 0.0
     for value in y:
         total += value**2
     for step in range(len(penalties)):
@@ -365,8 +422,12 @@ def solve_path(
     X: Array, y: Array, factors: Array, penalties: Array, start: Array, level: float = 0.0
 ) -> tuple[Array, bool]:
     """Least-squares lasso solutions, a row for each penalty, and whether all of them converged."""
-    columns, y, start = np.ascontiguousarray(X.T, dtype=float), np.array(y, dtype=float), np.array(start, dtype=float)
-    active, screen, path = empty_set(*X.shape), empty_screen(columns), np.zeros((len(penalties), X.shape[1]))
+    columns = np.ascontiguousarray(X.T, dtype=float)
+    y = np.array(y, dtype=float)
+    start = np.array(start, dtype=float)
+    active = empty_set(*X.shape)
+    screen = empty_screen(columns)
+    path = np.zeros((len(penalties), X.shape[1]))
     # Rounding is judged against the factors, so give them the columns' size. The penalties undo it.
     size = math.sqrt(screen.lengths.dot(screen.lengths) / max(columns.size, 1)) or 1.0
     return path, _follow(active, screen, columns, y, factors * size, penalties / size, level / size, start, path)

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array, check_count, check_option
 from ..core.compiled import compiled, row_dot
 from ..core.parallel import single_blas_thread
-from ..core.regression import column_norms
+from ..core.projection import column_norms
 
 # %% ../../nbs/solvers/best_subset.ipynb #6507ba12
 SEARCHES = ("swaps", "forward")
@@ -49,7 +49,8 @@ def _extend(basis: Array, size: int, column: Array) -> bool:
 def _largest(gains: Array) -> int:
     """Where the largest gain first stands. Positive floats sort as their bits do, and an integer scan vectorises."""
     bits = gains.view(np.int32)
-    most, place = bits[0], 0
+    most = bits[0]
+    place = 0
     for j in range(len(bits)):
         most = max(most, bits[j])
     while bits[place] != most:
@@ -64,8 +65,11 @@ def _advance(
     """Give each response its next column. `products` has X' times its last direction, or at first X'y."""
     gains = np.empty(len(unit), np.float32)
     for draw in range(len(Y)):
-        scores, outside, g = state[draw, 0], state[draw, 1], products[draw, step % products.shape[1]]
-        last, shrink = np.float32(fitted[draw, step - 1] if step else -1.0), np.float32(step > 0)
+        scores = state[draw, 0]
+        outside = state[draw, 1]
+        g = products[draw, step % products.shape[1]]
+        last = np.float32(fitted[draw, step - 1] if step else -1.0)
+        shrink = np.float32(step > 0)
         for j in range(len(g)):
             scores[j] -= last * g[j]
             outside[j] -= shrink * g[j] * g[j]
@@ -75,9 +79,11 @@ def _advance(
             best = _largest(gains)
             if gains[best] < 0:
                 break
-            outside[best], gains[best] = 0, -1
+            outside[best] = 0
+            gains[best] = -1
             if _extend(basis[draw], step, unit[best]):
-                chosen[draw, step], fitted[draw, step] = best, row_dot(basis[draw], step, Y[draw])
+                chosen[draw, step] = best
+                fitted[draw, step] = row_dot(basis[draw], step, Y[draw])
                 break
 
 # %% ../../nbs/solvers/best_subset.ipynb #d935dd17
@@ -86,9 +92,13 @@ def _forward(unit: Array, single: Array, Y: Array, steps: int, products: Array) 
 
     `products` is block x slots x p. With `steps + 1` slots it keeps X' times y and each direction; with one, none.
     """
-    count, (p, n) = len(Y), unit.shape
-    chosen, basis, fitted = np.full((count, steps), -1), np.zeros((count, steps, n)), np.zeros((count, steps))
-    state, directions = np.zeros((count, 2, p), np.float32), np.zeros((len(products), n), np.float32)
+    count = len(Y)
+    (p, n) = unit.shape
+    chosen = np.full((count, steps), -1)
+    basis = np.zeros((count, steps, n))
+    fitted = np.zeros((count, steps))
+    state = np.zeros((count, 2, p), np.float32)
+    directions = np.zeros((len(products), n), np.float32)
     state[:, 1] = single.any(axis=0)
     for step in range(max(steps, products.shape[1])):
         directions[:count] = basis[:, step - 1] if step else Y
@@ -101,18 +111,25 @@ def _forward(unit: Array, single: Array, Y: Array, steps: int, products: Array) 
 @compiled
 def _best_trades(B: Array, scores: Array, chosen: Array, fitted: Array, sizes: Array) -> Array:
     """Each column's best swap into the forward subset of each increasing size. `B` enters as basis @ X."""
-    p, beta, H = len(scores), np.zeros(len(B)), np.zeros(len(B))
-    trades, outside = np.full((len(sizes), p), -2, np.float32), np.ones(p, np.float32)
+    p = len(scores)
+    beta = np.zeros(len(B))
+    H = np.zeros(len(B))
+    trades = np.full((len(sizes), p), -2, np.float32)
+    outside = np.ones(p, np.float32)
     row = 0
     for k in range(sizes[-1]):
-        new, pivot, along = B[k], B[k, chosen[k]], np.float32(fitted[k])
+        new = B[k]
+        pivot = B[k, chosen[k]]
+        along = np.float32(fitted[k])
         for j in range(p):
             scores[j] -= along * new[j]
             outside[j] -= new[j] * new[j]
             new[j] /= pivot
-        beta[k], H[k] = along / pivot, 1 / pivot**2
+        beta[k] = along / pivot
+        H[k] = 1 / pivot**2
         for i in range(k):
-            old, overlap = B[i], B[i, chosen[k]]
+            old = B[i]
+            overlap = B[i, chosen[k]]
             beta[i] -= overlap * beta[k]
             H[i] += overlap**2 * H[k]
             for j in range(p):
@@ -120,8 +137,10 @@ def _best_trades(B: Array, scores: Array, chosen: Array, fitted: Array, sizes: A
         if k + 1 == sizes[row]:
             best = trades[row]
             for i in range(k + 1):
-                old, inverse = B[i], np.float32(1 / H[i])
-                pull, lost = np.float32(beta[i] / H[i]), np.float32(beta[i] ** 2 / H[i])
+                old = B[i]
+                inverse = np.float32(1 / H[i])
+                pull = np.float32(beta[i] / H[i])
+                lost = np.float32(beta[i] ** 2 / H[i])
                 for j in range(p):
                     score = scores[j] + pull * old[j]
                     gain = score * score / (abs(outside[j]) + inverse * old[j] * old[j] + np.float32(_SPANNED)) - lost
@@ -143,13 +162,16 @@ def _pivot(table: Array, scores: Array, outside: Array, row: Array, column: Arra
 @compiled
 def _add(overlaps: Array, table: Array, scores: Array, outside: Array, members: Array, slot: int, new: int) -> None:
     """Put column `new`, whose products with the pool are `overlaps`, in an empty `slot`."""
-    m, row, column = len(overlaps), np.zeros(table.shape[1]), table[:, new].copy()
+    m = len(overlaps)
+    row = np.zeros(table.shape[1])
+    column = table[:, new].copy()
     products = row[:m]
     _subtract(products, -1.0, overlaps)
     for i in range(len(members)):
         if members[i] >= 0:
             _subtract(products, overlaps[members[i]], table[i])
-    members[slot], column[slot] = new, -1
+    members[slot] = new
+    column[slot] = -1
     for i in range(len(members)):
         row[m + i] = -column[i]
     _pivot(table, scores, outside, row, column, 1 / row[new])
@@ -158,33 +180,47 @@ def _add(overlaps: Array, table: Array, scores: Array, outside: Array, members: 
 @compiled
 def _best_swap(table: Array, scores: Array, outside: Array) -> tuple[int, int]:
     """The slot and the column of the best swap, or -1 if none helps."""
-    m, slot, new, most = len(scores), -1, -1, 1e-10
+    m = len(scores)
+    slot = -1
+    new = -1
+    most = 1e-10
     for i in range(len(table)):
-        B, inverse = table[i], 1 / table[i, m + i]
-        pull, lost, better = B[m - 1] * inverse, B[m - 1] ** 2 * inverse, 0
+        B = table[i]
+        inverse = 1 / table[i, m + i]
+        pull = B[m - 1] * inverse
+        lost = B[m - 1] ** 2 * inverse
+        better = 0
         for j in range(m - 1):  # a pass with no branch is fast, and rules out most members
             better += (scores[j] + pull * B[j]) ** 2 > (most + lost) * max(outside[j] + inverse * B[j] ** 2, _SPANNED)
         for j in range(m - 1 if better else 0):
-            score, length = scores[j] + pull * B[j], outside[j] + inverse * B[j] ** 2
+            score = scores[j] + pull * B[j]
+            length = outside[j] + inverse * B[j] ** 2
             if score**2 > (most + lost) * length and length > _SPANNED:
-                slot, new, most = i, j, score**2 / length - lost
+                slot = i
+                new = j
+                most = score**2 / length - lost
     return slot, new
 
 
 @compiled
 def _climb(pool: Array, start: Array, size: int) -> tuple[Array, float]:
     """Complete `start` greedily, then swap while it helps. Returns the members and the residual sum of squares."""
-    m, members = len(pool), np.full(size, -1)
-    table, scores, outside = np.zeros((size, m + size)), np.dot(pool, pool[m - 1]), np.zeros(m)
+    m = len(pool)
+    members = np.full(size, -1)
+    table = np.zeros((size, m + size))
+    scores = np.dot(pool, pool[m - 1])
+    outside = np.zeros(m)
     for j in range(m):
         outside[j] = row_dot(pool, j, pool[j])
     for slot, overlaps in enumerate(np.dot(pool[start], pool.T)):
         _add(overlaps, table, scores, outside, members, slot, start[slot])
     for slot in range(len(start), size):
-        new, most = -1, -1.0
+        new = -1
+        most = -1.0
         for j in range(m - 1):
             if outside[j] > _SPANNED and scores[j] ** 2 > most * outside[j]:
-                new, most = j, scores[j] ** 2 / outside[j]
+                new = j
+                most = scores[j] ** 2 / outside[j]
         if new < 0:
             return members, np.inf
         _add(np.dot(pool, pool[new]), table, scores, outside, members, slot, new)
@@ -198,12 +234,14 @@ def _climb(pool: Array, start: Array, size: int) -> tuple[Array, float]:
     return members, outside[m - 1]
 
 # %% ../../nbs/solvers/best_subset.ipynb #64ac1747
-_POOL, _STARTS = 96, 8
+_POOL = 96
+_STARTS = 8
 
 
 @compiled
 def _explained(columns: Array, y: Array) -> float:
-    basis, total = np.zeros(columns.shape), 0.0
+    basis = np.zeros(columns.shape)
+    total = 0.0
     for size in range(len(columns)):
         _extend(basis, size, columns[size])
         total += row_dot(basis, size, y) ** 2
@@ -212,7 +250,8 @@ def _explained(columns: Array, y: Array) -> float:
 
 def _swapped(unit: Array, y: Array, start: Array, rivals: Array, openings: Array) -> tuple[Array, float]:
     """The best subset found from `start` among its `rivals`, and from each of the `openings`, which index those."""
-    size, columns = len(start), np.concatenate([start, rivals, [0]])
+    size = len(start)
+    columns = np.concatenate([start, rivals, [0]])
     pool = unit[columns]
     pool[-1] = y
     climbs = [_climb(pool, first, size) for first in [np.arange(size), *(size + openings[:, None])]]
@@ -233,12 +272,15 @@ def _improve(
     unit: Array, y: Array, chosen: Array, fitted: Array, products: Array, sizes: Array
 ) -> Iterator[tuple[Array, float]]:
     """The subset after swaps, and its fit, at each of the increasing `sizes`."""
-    p, scores = len(unit), products[0]
+    p = len(unit)
+    scores = products[0]
     if p <= _POOL:
-        pools, openings = [np.arange(p)] * len(sizes), np.argsort(-np.abs(scores), kind="stable")[1:_STARTS]
+        pools = [np.arange(p)] * len(sizes)
+        openings = np.argsort(-np.abs(scores), kind="stable")[1:_STARTS]
         openings = openings[scores[openings] != 0]
     else:
-        pools, openings = _pools(_best_trades(products[1:], scores, chosen, fitted, sizes)), np.empty(0, int)
+        pools = _pools(_best_trades(products[1:], scores, chosen, fitted, sizes))
+        openings = np.empty(0, int)
     for size, rivals in zip(sizes, pools, strict=True):
         yield _swapped(unit, y, chosen[:size], rivals, openings)
 
@@ -249,7 +291,8 @@ def _search(X: Array, responses: Array, sizes: Array, search: str) -> Iterator[l
     lengths = column_norms(X)
     lengths[lengths <= 1e-8 * lengths.max()] = np.inf  # what is left of a projected column is rounding
     unit = np.divide(X.T, lengths[:, None], order="C", dtype=float)
-    single, steps = np.ascontiguousarray(unit.T, np.float32), min(sizes[-1], *X.shape)
+    single = np.ascontiguousarray(unit.T, np.float32)
+    steps = min(sizes[-1], *X.shape)
     # A longer block makes a faster product, but a response stores a direction and its products at every step.
     length = 8 * int(np.clip(_BLOCK_BYTES // (8 * steps * (8 * len(X) + 4 * len(unit))), 1, 8))
     products = np.empty((length, steps + 1 if search == "swaps" else 1, len(unit)), np.float32)
@@ -259,7 +302,8 @@ def _search(X: Array, responses: Array, sizes: Array, search: str) -> Iterator[l
         Y = block / np.sqrt(np.where(totals > 0, totals, 1))[:, None]
         paths = _forward(unit, single, Y, steps, products)
         for y, total, kept, chosen, fitted in zip(Y, totals, products[: len(Y)], *paths, strict=True):
-            rank, shares = np.count_nonzero(chosen >= 0), np.cumsum(fitted**2)
+            rank = np.count_nonzero(chosen >= 0)
+            shares = np.cumsum(fitted**2)
             found = [(chosen[: min(size, rank)], shares[min(size, steps) - 1]) for size in sizes]
             if search == "swaps" and (wanted := np.flatnonzero((sizes > 1) & (sizes <= rank))).size:
                 improved = _improve(unit, y, chosen, fitted, kept, sizes[wanted])

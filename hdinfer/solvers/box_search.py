@@ -20,20 +20,27 @@ Function = Callable[[Array], float]
 Map = Callable[[Array], Array]
 _FEW = 8  # in this many dimensions or fewer, a search can afford to look in every direction
 
-# %% ../../nbs/solvers/box_search.ipynb #80f825ab
+# %% ../../nbs/solvers/box_search.ipynb #5f14c310
 def _guarded(function: Function) -> Function:
     """`function`, with infinity wherever it is undefined."""
-    return lambda point: math.inf if math.isnan(value := float(function(point))) else value
+
+    def guarded(point: Array) -> float:
+        value = float(function(point))
+        return math.inf if math.isnan(value) else value
+
+    return guarded
 
 
 def _secants(function: Function, point: Array, below: Array, above: Array) -> Array:
     """The slope between `below` and `above` in each coordinate, with the others held at `point`."""
-    rises, probe = np.zeros(len(point)), point.copy()
+    rises = np.zeros(len(point))
+    probe = point.copy()
     for j in range(len(point)):
         probe[j] = above[j]
         rise = function(probe)
         probe[j] = below[j]
-        rises[j], probe[j] = rise - function(probe), point[j]
+        rises[j] = rise - function(probe)
+        probe[j] = point[j]
     return np.nan_to_num(rises / (above - below), nan=0, posinf=0, neginf=0)
 
 # %% ../../nbs/solvers/box_search.ipynb #649242e2
@@ -77,8 +84,10 @@ def _spread(size: int) -> Array:
 def _best_distinct(points: Iterable[Array], key: Function, count: int) -> list[Array]:
     return sorted({point.tobytes(): point for point in points}.values(), key=key)[:count]
 
-# %% ../../nbs/solvers/box_search.ipynb #ce830c97
+# %% ../../nbs/solvers/box_search.ipynb #3831a624
 def _descend(function: Function, gradient: Map | None, point: Array, lower: Array, upper: Array, unit: Array) -> Array:
+    """A low point of the box: steps down secant slopes, then L-BFGS-B, then a simplex in few dimensions."""
+
     def confine(x: Array) -> Array:
         return np.clip(x, lower, upper)
 
@@ -89,10 +98,13 @@ def _descend(function: Function, gradient: Map | None, point: Array, lower: Arra
 
     for width in (1e-6, 2.0, 1e-2):
         for _ in range(5):
-            previous, point = point, _step(function, point, slope(point, width), unit, confine)
+            previous = point
+            point = _step(function, point, slope(point, width), unit, confine)
             if point is previous:
                 break
-    start, value, steepness = point, function(point), np.abs(slope(point) * unit).max()
+    start = point
+    value = function(point)
+    steepness = np.abs(slope(point) * unit).max()
     if steepness > 0 and math.isfinite(value):
 
         def objective(z: Array) -> tuple[float, Array]:
@@ -105,7 +117,7 @@ def _descend(function: Function, gradient: Map | None, point: Array, lower: Arra
         point = min(start, confine(start + unit * found.x), key=function)
     return _simplex(function, point, unit, confine) if len(point) <= _FEW else point
 
-
+# %% ../../nbs/solvers/box_search.ipynb #fa4ef8e2
 def minimize_in_box(
     function: Function, lower: Array, upper: Array, gradient: Map | None = None, starts: Iterable[Array] = ()
 ) -> tuple[float, Array]:
@@ -115,7 +127,8 @@ def minimize_in_box(
     Bounds may be infinite; a function that falls without limit then gives a very low value, not minus infinity.
     `starts` are tried as well as the search's own.
     """
-    function, bounded = _guarded(function), np.isfinite(lower) & np.isfinite(upper)
+    function = _guarded(function)
+    bounded = np.isfinite(lower) & np.isfinite(upper)
     with np.errstate(all="ignore"):
         center = np.where(bounded, lower / 2 + upper / 2, np.clip(0.0, lower, upper))
         unit = np.where(bounded & (upper > lower), upper / 2 - lower / 2, np.maximum(np.abs(center), 1))
@@ -126,7 +139,7 @@ def minimize_in_box(
         point = min((_descend(function, gradient, x, lower, upper, unit) for x in [center, *best]), key=function)
         return function(point), point
 
-# %% ../../nbs/solvers/box_search.ipynb #27381abf
+# %% ../../nbs/solvers/box_search.ipynb #f883d6f4
 @dataclass(frozen=True, eq=False)
 class _Metric:
     v: Array
@@ -148,7 +161,9 @@ class _Metric:
         return np.where(np.isinf(self.scale), point, point + (1 - share) * (self.v - point))
 
     def confine(self, point: Array, radius: float) -> Array:
-        if (distance := self.distance(point)) <= radius:
+        """A point within `radius` of `v`: the projection of `point`, in the scaled coordinates."""
+        distance = self.distance(point)
+        if distance <= radius:
             return point
         if self.norm == math.inf:
             return self.clip(point, radius)
@@ -160,18 +175,24 @@ class _Metric:
             moves -= np.clip(moves, -cut, cut)
         return np.where(np.isinf(self.scale), point, self.v + self.scale * moves)
 
-# %% ../../nbs/solvers/box_search.ipynb #31ed6d38
+# %% ../../nbs/solvers/box_search.ipynb #c130f330
 def _first_inside(function: Function, path: Callable[[float], Array], end: Array) -> Array:
     """An early point of the set on a `path` from 0 to 1, whose `end` is in the set."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for share in np.r_[0, 2.0 ** np.arange(-40, -4, 4), np.arange(1, 8) / 8]:
-        if function(trial := path(share)) <= 0:
-            high, end = share, trial
+        trial = path(share)
+        if function(trial) <= 0:
+            high = share
+            end = trial
             break
         low = share
     while high > 0 and high - low > 1e-10 * max(high, 1e-12):
-        if function(trial := path(share := (low + high) / 2)) <= 0:
-            high, end = share, trial
+        share = (low + high) / 2
+        trial = path(share)
+        if function(trial) <= 0:
+            high = share
+            end = trial
         else:
             low = share
     return end
@@ -184,6 +205,8 @@ def _pull(function: Function, metric: _Metric, point: Array) -> Array:
 
 
 def _pull_each(function: Function, metric: _Metric, point: Array) -> Array:
+    """`point` with each entry in turn moved back towards `v`, as far as the set allows."""
+
     def moved(j: int, share: float) -> Array:
         trial = point.copy()
         trial[j] = metric.v[j] + share * (point[j] - metric.v[j])
@@ -191,17 +214,22 @@ def _pull_each(function: Function, metric: _Metric, point: Array) -> Array:
 
     costs = np.abs(point - metric.v) / metric.scale
     for j in np.argsort(-costs, kind="stable")[: np.count_nonzero(costs)]:
-        if function(restored := moved(j, 0)) <= 0:
+        restored = moved(j, 0)
+        if function(restored) <= 0:
             point = restored
         elif function(moved(j, 1 - 1e-4)) <= 0:
             point = _first_inside(function, partial(moved, j), point)
     return point
 
-# %% ../../nbs/solvers/box_search.ipynb #f1dcb11e
+# %% ../../nbs/solvers/box_search.ipynb #a19bfc49
 def _slide(function: Function, gradient: Map | None, metric: _Metric, point: Array, rounds: int) -> Array:
-    widths = [1e-6, 1e-2, 0.5] + [0.0] * (len(point) <= _FEW)
+    """A point of the set no farther from `v`: go deeper into the set at this distance, then pull back."""
+    widths = [1e-6, 1e-2, 0.5]
+    if len(point) <= _FEW:
+        widths.append(0.0)  # stands for the simplex search
     for _ in range(rounds):
-        if not widths or (radius := metric.distance(point)) == 0:
+        radius = metric.distance(point)
+        if not widths or radius == 0:
             break
         confine = partial(metric.confine, radius=radius)
         unit = metric.unit * np.where(np.isinf(metric.scale), 1, np.max(np.abs(point - metric.v) / metric.scale))
@@ -217,10 +245,11 @@ def _slide(function: Function, gradient: Map | None, metric: _Metric, point: Arr
             widths.pop(0)
     return point
 
-# %% ../../nbs/solvers/box_search.ipynb #cb04088c
+# %% ../../nbs/solvers/box_search.ipynb #4d8d5eb6
 def _soft_threshold(v: Array, rates: Array, share: float) -> Array:
     """`v` with its entries moved towards zero at these `rates`. At a `share` of 1 all have arrived."""
-    return v - np.clip(v, -(cut := share * np.max(np.abs(v) / rates) * rates), cut)
+    cut = share * np.max(np.abs(v) / rates) * rates
+    return v - np.clip(v, -cut, cut)
 
 
 def _zero_in_turn(v: Array, ranks: Array, share: float) -> Array:
@@ -228,28 +257,34 @@ def _zero_in_turn(v: Array, ranks: Array, share: float) -> Array:
 
 
 def _entry_points(function: Function, gradient: Map | None, metric: _Metric) -> list[Array]:
-    v, unit = metric.v, metric.unit
+    """Points of the set to start from: sparse versions of `v`, points on rays, or the minimum of a box."""
+    v = metric.v
+    unit = metric.unit
     points = [x for x in _sparse_versions(v, unit) if function(x) <= 0]
-    if function(origin := np.zeros(len(v))) <= 0:
+    origin = np.zeros(len(v))
+    if function(origin) <= 0:
         paths = partial(_soft_threshold, v, unit**2), partial(_zero_in_turn, v, np.argsort(np.argsort(-unit)))
         points += [_first_inside(function, path, origin) for path in paths]
     rays = [v, -v, unit, -unit, unit * np.sign(v), -unit * np.sign(v), *(unit * _spread(len(v)))]
     for width in (1e-6, 1.0, 1e3):
         pull = unit * _secants(function, v, v - width * unit, v + width * unit)
-        if (steepest := np.abs(pull).max()) > 0:
+        steepest = np.abs(pull).max()
+        if steepest > 0:
             rays += [-unit * np.sign(pull) * (np.abs(pull) / steepest) ** power for power in (0, 1, math.inf)]
     for ray in rays:
         trials = (v + length * ray for length in np.r_[2.0 ** np.arange(-4, 6, 0.5), 4.0 ** np.arange(3, 20)])
-        if (inside := next((x for x in trials if function(x) <= 0), None)) is not None:
+        inside = next((x for x in trials if function(x) <= 0), None)
+        if inside is not None:
             points.append(inside)
     for radius in (1, 10, 1e3, 1e6):
         if not points:
             reach = radius * np.maximum(unit, np.abs(v))
             value, point = minimize_in_box(function, v - reach, v + reach, gradient)
-            points += [point] * (value <= 0)
+            if value <= 0:
+                points.append(point)
     return points
 
-
+# %% ../../nbs/solvers/box_search.ipynb #139bf91a
 def nearest_feasible(
     function: Function, v: Array, scale: Array, norm: float, gradient: Map | None = None
 ) -> Array | None:
@@ -257,11 +292,13 @@ def nearest_feasible(
 
     Distance is the `norm` (1, 2 or infinity) of `(point - v) / scale`. Scales are positive, and may be infinite.
     """
-    function, metric = _guarded(function), _Metric(v, scale, norm)
+    function = _guarded(function)
+    metric = _Metric(v, scale, norm)
     with np.errstate(all="ignore"):
         if function(v) <= 0:
             return v.copy()
-        if not (entries := _entry_points(function, gradient, metric)):
+        entries = _entry_points(function, gradient, metric)
+        if not entries:
             return None
         points = [_pull(function, metric, x) for x in entries]
         if norm != math.inf:

@@ -14,9 +14,8 @@ import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array
-from ..core.families import GAUSSIAN
 from ..core.memory import check_memory
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 from .lasso import try_lasso
 
 # %% ../../nbs/solvers/constrained.ipynb #f8b97bf0
@@ -41,24 +40,25 @@ def eliminating_solver(data: Regression, constraint: Constraint | None) -> Solve
     """A solver that removes the constraint, if there is one, and calls the shared lasso."""
     if constraint is None:
         return lambda factors, penalty, start: try_lasso(replace(data, factors=factors), penalty, start)
-    tested, rest = constraint.columns, np.setdiff1d(np.arange(data.X.shape[1]), constraint.columns)
-    particular, null_space = constraint.values @ constraint.rows, linalg.null_space(constraint.rows)
-    X, loose = (
-        np.asfortranarray(np.column_stack([data.X[:, tested] @ null_space, data.X[:, rest]])),
-        null_space.shape[1],
-    )
+    tested = constraint.columns
+    rest = np.setdiff1d(np.arange(data.X.shape[1]), constraint.columns)
+    particular = constraint.values @ constraint.rows
+    null_space = linalg.null_space(constraint.rows)
+    X = np.asfortranarray(np.column_stack([data.X[:, tested] @ null_space, data.X[:, rest]]))
+    loose = null_space.shape[1]
     reduced = replace(data, X=X, offset=data.offset + data.X[:, tested] @ particular)
 
     def solve(factors: Array, penalty: float, start: Array) -> tuple[Array, bool]:
         problem = replace(reduced, factors=np.concatenate([np.zeros(loose), factors[rest]]))
         found, converged = try_lasso(problem, penalty, np.concatenate([start[tested] @ null_space, start[rest]]))
         coef = np.empty(len(start))
-        coef[tested], coef[rest] = particular + null_space @ found[:loose], found[loose:]
+        coef[tested] = particular + null_space @ found[:loose]
+        coef[rest] = found[loose:]
         return coef, converged
 
     return solve
 
-# %% ../../nbs/solvers/constrained.ipynb #74a11925
+# %% ../../nbs/solvers/constrained.ipynb #dd619bfe
 def _soft_threshold(values: Array, weights: Array, rho: float) -> Array:
     return np.sign(values) * np.maximum(np.abs(values) - weights / rho, 0)
 
@@ -70,22 +70,28 @@ def admm_solver(
     n, p = data.X.shape
     check_memory(32 * p**2, "ADMM's p x p matrix", "Use solver='eliminate'.")
     tested, rows, values = constraint or (np.empty(0, int), np.empty((0, 0)), np.empty(0))
-    rest, metric = np.setdiff1d(np.arange(p), tested), np.eye(p)
+    rest = np.setdiff1d(np.arange(p), tested)
+    metric = np.eye(p)
     metric[np.ix_(tested, tested)] = rows.T @ rows
 
     def inverse_hessian(coef: Array, rho: float) -> Array:
         weighted = data.X * data.root_curvature(data.predictor(coef))[:, None]
         return linalg.inv(weighted.T @ weighted / n + rho * metric)
 
-    fixed = inverse_hessian(np.zeros(p), 1.0) if data.loss is GAUSSIAN else None
+    fixed = inverse_hessian(np.zeros(p), 1.0) if data.loss.quadratic else None
 
     def solve(factors: Array, penalty: float, start: Array) -> tuple[Array, bool]:
         rho = 1.0 if fixed is not None else float(np.mean(data.root_curvature(data.predictor(start)) ** 2))
         inverse = inverse_hessian(start, rho) if fixed is None else fixed
-        coef, copy, goal, weights = start.copy(), start[rest], np.zeros(p), penalty * factors[rest]
-        dual, dual_rows = np.zeros(len(rest)), np.zeros(len(values))
+        coef = start.copy()
+        copy = start[rest]
+        goal = np.zeros(p)
+        weights = penalty * factors[rest]
+        dual = np.zeros(len(rest))
+        dual_rows = np.zeros(len(values))
         for _ in range(20_000):
-            goal[rest], goal[tested] = copy - dual, (values - dual_rows) @ rows
+            goal[rest] = copy - dual
+            goal[tested] = (values - dual_rows) @ rows
             for attempt in range(1 if fixed is not None else 50):
                 gradient = rho * (metric @ coef - goal) - data.X.T @ data.scores(data.offset + data.X @ coef) / n
                 inverse = inverse_hessian(coef, rho) if attempt % 5 == 4 else inverse
@@ -93,10 +99,13 @@ def admm_solver(
                 coef -= move if fixed is not None else move / max(1, np.abs(data.X @ move).max())
                 if np.abs(move).max() < 1e-9:
                     break
-            previous, copy = copy, threshold(coef[rest] + dual, weights, rho)
+            previous = copy
+            copy = threshold(coef[rest] + dual, weights, rho)
             violations = coef[rest] - copy, rows @ coef[tested] - values
-            dual, dual_rows = dual + violations[0], dual_rows + violations[1]
-            if converged := np.abs(np.concatenate([*violations, copy - previous])).max() <= 1e-7 * penalty:
+            dual = dual + violations[0]
+            dual_rows = dual_rows + violations[1]
+            converged = np.abs(np.concatenate([*violations, copy - previous])).max() <= 1e-7 * penalty
+            if converged:
                 break
         coef[rest] = copy
         return coef, bool(converged)

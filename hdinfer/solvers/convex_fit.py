@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ..core.checks import Array
-from ..core.families import BINOMIAL, EXPONENTIAL, GAUSSIAN, HINGE, LAD, POISSON
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 from .refit import refit
 
 # %% ../../nbs/solvers/convex_fit.ipynb #67d8a9f8
@@ -29,49 +28,58 @@ def total_loss(data: Regression, coef: Array) -> float:
     """The weighted loss, summed over the rows."""
     return len(data.y) * data.mean_loss(data.predictor(coef))
 
-# %% ../../nbs/solvers/convex_fit.ipynb #709ac8dc
+# %% ../../nbs/solvers/convex_fit.ipynb #6ac0b804
 def kinked_form(data: Regression) -> tuple[Array, Array]:
     """For the absolute deviation or the hinge: the rows' targets, and the bounds on their scores."""
-    if data.loss is LAD:
-        return data.y - data.offset, np.column_stack([-data.weights, data.weights])
-    return 2 * data.y - 1 - data.offset, data.weights[:, None] * np.column_stack([data.y - 1, data.y])
+    kinks, bounds = data.loss.kinks(data.y, data.weights)
+    return kinks - data.offset, bounds
 
 
 def _linear_program(data: Regression) -> tuple[Array, Array, bool]:
+    """The coefficients, scores and success of the fit of a kinked loss, from its dual linear program."""
     target, bounds = kinked_form(data)
     # The solver's tolerances are absolute, so it gets residuals and weights of size one.
     coef = np.linalg.lstsq(data.X, target)[0]
     rest = target - data.X @ coef
-    size, weight = np.abs(rest).mean() or 1.0, data.weights.mean()
+    size = np.abs(rest).mean() or 1.0
+    weight = data.weights.mean()
     program = optimize.linprog(
         -rest / size, A_eq=data.X.T, b_eq=np.zeros(len(coef)), bounds=bounds / weight, options={"presolve": False}
     )
     if not program.success:
         return coef, data.scores(data.predictor(coef)), False
-    coef, scores = coef - size * program.eqlin.marginals, weight * program.x
+    coef = coef - size * program.eqlin.marginals
+    scores = weight * program.x
     kink = np.abs(target - data.X @ coef) <= 1e-9 * size
     root = np.sqrt(data.weights[kink])
     scores[kink] = root * np.linalg.lstsq(data.X[kink].T * root, scores[kink] @ data.X[kink])[0]
     return coef, scores, True
 
-# %% ../../nbs/solvers/convex_fit.ipynb #662209c1
+# %% ../../nbs/solvers/convex_fit.ipynb #5e2cee98
 def _damped_newton(data: Regression, coef: Array) -> tuple[Array, Array, bool]:
-    X, loss, damping = data.X, total_loss(data, coef), 0.0
-    perfect = 1e-9 * data.weights.sum() if data.loss in (BINOMIAL, POISSON, EXPONENTIAL) else -np.inf
+    """The coefficients, scores and success of Newton's method, damped more after each step that fails."""
+    X = data.X
+    loss = total_loss(data, coef)
+    damping = 0.0
+    perfect = 1e-9 * data.weights.sum() if data.loss.unitless else -np.inf
     for _ in range(300):
         eta = data.predictor(coef)
-        scores, curvature = data.scores(eta), data.weights * data.loss.curvature(data.y, eta)
+        scores = data.scores(eta)
+        curvature = data.weights * data.loss.curvature(data.y, eta)
         if loss <= perfect or not scores.any():
             return coef, scores, True
         least = 1e-3 * np.abs(scores).mean() / (np.abs(data.y - eta).mean() or 1.0)
-        gradient, hessian = scores @ X, (X.T * (curvature + damping + 1e-9 * least)) @ X
+        gradient = scores @ X
+        hessian = (X.T * (curvature + damping + 1e-9 * least)) @ X
         move = np.linalg.lstsq(hessian, gradient)[0]
         if move @ gradient <= 1e-11 * abs(loss):
             break
         with np.errstate(over="ignore", invalid="ignore"):  # a wild trial is refused below
             trial = total_loss(data, coef + move)
         if trial <= loss - 0.1 * move @ gradient:
-            coef, loss, damping = coef + move, trial, damping / 8
+            coef = coef + move
+            loss = trial
+            damping = damping / 8
         else:
             damping = max(8 * damping, least)
     scores = data.scores(data.predictor(coef))
@@ -80,11 +88,12 @@ def _damped_newton(data: Regression, coef: Array) -> tuple[Array, Array, bool]:
 
 def convex_fit(data: Regression, columns: Array, start: Array | None = None) -> ConvexFit:
     """The least loss on `columns`, or its infimum if they separate the response."""
-    columns, coef = np.asarray(columns, dtype=int), np.zeros(data.X.shape[1])
+    columns = np.asarray(columns, dtype=int)
+    coef = np.zeros(data.X.shape[1])
     few = data.columns(columns)
-    if data.loss is GAUSSIAN or not len(columns):
+    if data.loss.quadratic or not len(columns):
         coef, _, scores, converged = refit(data, columns)
-    elif data.loss in (LAD, HINGE):
+    elif data.loss.kinked:
         coef[columns], scores, converged = _linear_program(few)
     else:
         warm = start is not None and total_loss(few, start[columns]) < total_loss(few, coef[columns])

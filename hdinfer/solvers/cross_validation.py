@@ -11,17 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checks import Array
-from ..core.families import BINOMIAL, GAUSSIAN
 from ..core.parallel import parallel_map, stream
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 from .lasso import lasso_path, penalty_grid
 
-# %% ../../nbs/solvers/cross_validation.ipynb #e73869f2
+# %% ../../nbs/solvers/cross_validation.ipynb #2474cf7c
 def assign_folds(data: Regression, folds: int, rng: np.random.Generator) -> Array:
     """A fold number for each row."""
     order = rng.permutation(len(data.y))
-    if data.loss is BINOMIAL:
-        order = order[np.argsort(data.y[order], kind="stable")]
+    order = order[np.argsort(data.loss.fold_groups(data.y)[order], kind="stable")]
     labels = np.empty(len(order), dtype=int)
     labels[order] = np.arange(len(order)) % folds
     return labels
@@ -61,7 +59,8 @@ def cross_validate(
     penalties = penalty_grid(data, count, 0.01 if p > n else 0.001)
     labels = assign_folds(data, min(folds, n), stream(seed, int.from_bytes(b"fold")))
     tasks: list[tuple[Array, Array | None]] = [(labels == fold, None) for fold in range(labels.max() + 1)]
-    losses, stretch = np.empty(0), max(2, count // (4 if data.loss is GAUSSIAN else 12))
+    losses = np.empty(0)
+    stretch = max(2, count // (4 if data.loss.quadratic else 12))
     while len(losses) < count and (not len(losses) or penalties[len(losses)] > penalties[losses.argmin()] / 2):
         shared = (data, penalties[len(losses) : len(losses) + stretch])
         results = parallel_map(

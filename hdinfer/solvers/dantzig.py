@@ -12,7 +12,7 @@ from scipy import optimize
 from ..core.checks import Array
 from ..core.memory import check_memory
 from ..core.parallel import parallel_map
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 
 # %% ../../nbs/solvers/dantzig.ipynb #09aa691a
 def _least_l1(costs: Array, matrix: Array, center: Array, radius: Array) -> Array | None:
@@ -25,20 +25,25 @@ def _least_l1(costs: Array, matrix: Array, center: Array, radius: Array) -> Arra
         raise RuntimeError(f"A linear program failed ({answer.message}). Use the lasso and nodewise estimates instead.")
     return answer.x[: len(costs)] - answer.x[len(costs) :]
 
-# %% ../../nbs/solvers/dantzig.ipynb #96cfa735
+# %% ../../nbs/solvers/dantzig.ipynb #34509aff
 _NEW_CONSTRAINTS = 50
 
 
 def dantzig_selector(data: Regression, penalty: float) -> Array:
     """The Dantzig selector of a least-squares regression, at a positive `penalty`."""
-    plain, (n, p) = data.linearised(data.offset), data.X.shape
-    X, y = plain.X, plain.y / penalty  # in these units the solver's tolerances are relative
-    coef, held = np.zeros(p), np.empty(0, int)
+    plain = data.linearised(data.offset)
+    (n, p) = data.X.shape
+    # in these units the solver's tolerances are relative
+    X = plain.X
+    y = plain.y / penalty
+    coef = np.zeros(p)
+    held = np.empty(0, int)
     while True:
         excess = np.abs((y - X @ coef) @ X) / n - data.factors
         excess[held] = 0
         worst = np.argsort(-excess)[:_NEW_CONSTRAINTS]
-        if not len(broken := worst[excess[worst] > 1e-7]):
+        broken = worst[excess[worst] > 1e-7]
+        if not len(broken):
             return coef * penalty
         held = np.r_[held, broken]
         check_memory(200 * len(held) * p, "The Dantzig selector", "Use the scaled lasso instead.")
@@ -47,7 +52,7 @@ def dantzig_selector(data: Regression, penalty: float) -> Array:
             raise RuntimeError("The Dantzig selector's linear program failed. Use the scaled lasso instead.")
         coef = solution
 
-# %% ../../nbs/solvers/dantzig.ipynb #dd7ddbca
+# %% ../../nbs/solvers/dantzig.ipynb #71b60711
 _MOST_CLIME_COLUMNS = 300
 
 
@@ -68,7 +73,8 @@ def _clime_column(column: int, matrix: Array, slack: float, bound: float) -> Arr
     center[[column, p + column]] = 1
     while slack < 1:
         radius = np.where(np.arange(rows) < 2 * p, slack, bound)
-        if (solution := _least_l1(np.ones(p), matrix, center, radius)) is not None:
+        solution = _least_l1(np.ones(p), matrix, center, radius)
+        if solution is not None:
             return solution
         slack *= 1.25
     return np.zeros(p)

@@ -12,19 +12,23 @@ import numpy as np
 from scipy import optimize
 
 from ..core.checks import Array, warn
-from ..core.regression import Regression, column_norms, project_out, span
+from ..core.projection import column_norms, project_out, span
+from ..inputs.regression import Regression
 from .lasso import lasso, scaled_lasso
 
-# %% ../../nbs/solvers/decorrelation.ipynb #10a796af
+# %% ../../nbs/solvers/decorrelation.ipynb #0b9c4d7e
 def rotate(X: Array, unit: Array) -> tuple[Array, Array]:
     """The column whose coefficient is `unit @ beta`, and the columns that carry the rest of the fit."""
-    column, rest, involved = X @ unit, X.copy(order="F"), np.flatnonzero(unit)
+    column = X @ unit
+    rest = X.copy(order="F")
+    involved = np.flatnonzero(unit)
     rest[:, involved] -= np.outer(unit[involved], column).T
     rest[:, column_norms(rest) < 1e-7 * column_norms(X)] = 0
     return column, rest
 
 
 def _with_rows(data: Regression, rows: Array, factor: float) -> Regression:
+    """`data` with an indicator column for each of `rows`, penalised by `factor`, which caps their residuals."""
     if not len(rows):
         return data
     indicators = np.zeros((len(data.y), len(rows)))
@@ -33,13 +37,15 @@ def _with_rows(data: Regression, rows: Array, factor: float) -> Regression:
         np.column_stack([data.X, indicators]), data.y, factors=np.r_[data.factors, np.full(len(rows), factor)]
     )
 
-# %% ../../nbs/solvers/decorrelation.ipynb #450a659d
+# %% ../../nbs/solvers/decorrelation.ipynb #2fe5a935
 def _automatic(data: Regression, level: float) -> Array:
     return data.y - data.predictor(scaled_lasso(data, level)[0])
 
 
 def _at_mu(data: Regression, mu: float) -> Array:
-    n, coef = len(data.y), np.zeros(data.X.shape[1])
+    """The lasso residual r whose penalty is `mu * (r @ y) / n`. An infeasible `mu` is raised, with a warning."""
+    n = len(data.y)
+    coef = np.zeros(data.X.shape[1])
 
     def excess(log_penalty: float, goal: float) -> float:
         coef[:] = lasso(data, math.exp(log_penalty), coef)
@@ -48,14 +54,15 @@ def _at_mu(data: Regression, mu: float) -> Array:
 
     high = math.log(2 * mu * np.mean(data.y**2))  # since the residual's product with y is at most y'y
     low = min(high, math.log(np.mean(data.y**2))) - 14
-    if (shortfall := excess(low, mu)) > 0:
+    shortfall = excess(low, mu)
+    if shortfall > 0:
         raised = 1.1 * mu * math.exp(shortfall)
         warn(f"The decorrelating program is infeasible at mu={mu:.3g}, so mu was raised to {raised:.3g}.")
         return _at_mu(data, raised)
     excess(optimize.brentq(excess, low, high, args=(mu,), xtol=1e-10), mu)
     return data.y - data.predictor(coef)
 
-
+# %% ../../nbs/solvers/decorrelation.ipynb #c4d0735e
 def decorrelate(
     X: Array, unit: Array, free: Array, level: float, mu: float | None = None, tail_exponent: float | None = None
 ) -> Array:
@@ -63,14 +70,17 @@ def decorrelate(
 
     Without `mu`, it is chosen by the scaled lasso's `level`. `tail_exponent` is b.
     """
-    n, (column, rest) = len(X), rotate(X, unit)
-    lengths, factors = column_norms(X), column_norms(project_out(span(X[:, free]), X)) / math.sqrt(n)
+    n = len(X)
+    (column, rest) = rotate(X, unit)
+    lengths = column_norms(X)
+    factors = column_norms(project_out(span(X[:, free]), X)) / math.sqrt(n)
     exact = (factors * math.sqrt(n) <= 1e-7 * lengths) & (lengths > 0)  # the free columns, and any that they span
     if np.linalg.norm(project_out(span(rest[:, exact]), column)) <= 1e-7 * lengths[unit != 0].max():
         return np.zeros(n)
     factors = np.maximum(factors, 1e-4 * factors.max())
     factors[free] = 0
-    data, rows = Regression.of(rest, column, factors=factors), np.empty(0, int)
+    data = Regression.of(rest, column, factors=factors)
+    rows = np.empty(0, int)
 
     def solve(data: Regression) -> Array:
         return _automatic(data, level) if mu is None else _at_mu(data, mu)
@@ -79,7 +89,8 @@ def decorrelate(
     while tail_exponent is not None:
         cap = n ** (tail_exponent - 1)
         bound = cap * (math.sqrt(n) * np.linalg.norm(residual) if mu is None else residual @ column)
-        if not len(heavy := np.setdiff1d(np.flatnonzero(np.abs(residual) > bound * (1 + 1e-6)), rows)):
+        heavy = np.setdiff1d(np.flatnonzero(np.abs(residual) > bound * (1 + 1e-6)), rows)
+        if not len(heavy):
             break
         rows = np.r_[rows, heavy]
         residual = solve(_with_rows(data, rows, cap / (level if mu is None else mu)))

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checks import Array
-from ..core.families import POISSON
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 from .constrained import Constraint, Solver, eliminating_solver
 
 # %% ../../nbs/solvers/folded_concave.ipynb #6db37805
@@ -42,10 +41,12 @@ def lla(
     start: Array | None = None,
 ) -> tuple[Array, bool]:
     """`steps` weighted lassos from `initial`, or with None as many as it takes. `start` only warms the solver."""
-    coef, weights = initial if start is None else start, factors * slope(np.abs(initial) / penalty)
+    coef = initial if start is None else start
+    weights = factors * slope(np.abs(initial) / penalty)
     for _ in range(steps or 1000):
         coef, converged = solve(weights, penalty, coef)
-        previous, weights = weights, factors * slope(np.abs(coef) / penalty)
+        previous = weights
+        weights = factors * slope(np.abs(coef) / penalty)
         if not converged or np.abs(weights - previous).max() < 1e-7:
             return coef, converged
     return coef, steps is not None
@@ -53,14 +54,15 @@ def lla(
 
 def oracle(data: Regression, support: Array, constraint: Constraint | None = None) -> Array:
     """The unpenalised fit on the free columns and the true `support`: (3.4) with a constraint, (3.5) without."""
-    columns, coef = np.union1d(data.free, support).astype(int), np.zeros(data.X.shape[1])
+    columns = np.union1d(data.free, support).astype(int)
+    coef = np.zeros(data.X.shape[1])
     local = constraint and constraint._replace(columns=np.searchsorted(columns, constraint.columns))
     coef[columns], converged = eliminating_solver(data.columns(columns), local)(coef[columns], 0.0, coef[columns])
     if not converged:
         raise ValueError("The oracle fit does not exist, for its columns separate the response.")
     return coef
 
-# %% ../../nbs/solvers/folded_concave.ipynb #97edc9d0
+# %% ../../nbs/solvers/folded_concave.ipynb #85ca0891
 class ConcaveFit(NamedTuple):
     coef: Array
     penalty: float
@@ -75,7 +77,8 @@ def tuned(
     dispersion: float,
 ) -> ConcaveFit | None:
     """The best of the fits `fit_at(penalty, start)` by (A.2), or None if even the free columns have no finite fit."""
-    (n, p), penalised = data.X.shape, data.factors > 0
+    (n, p) = data.X.shape
+    penalised = data.factors > 0
     price = max(math.log(n), math.log(math.log(n)) * math.log(p))
     unit = float(np.abs(data.scores(data.predictor(initial))).mean())
     coef, converged = solve(data.factors * 1e12, unit, initial * ~penalised)
@@ -83,14 +86,18 @@ def tuned(
         return None
     gradient = data.X.T @ data.scores(data.predictor(coef)) / n
     penalty = float(np.max(np.abs(np.r_[initial[penalised], gradient[penalised]]), initial=1e-3 * unit))
-    best, least, fewest = ConcaveFit(coef, penalty, False), math.inf, 0
+    best = ConcaveFit(coef, penalty, False)
+    least = math.inf
+    fewest = 0
     while True:
         size = int(np.count_nonzero(coef[penalised]))
         if not converged or (size and size + len(data.free) > n / 2):
             return best._replace(saturated=best.penalty < penalty / 0.8)
         criterion = n * data.mean_loss(data.predictor(coef)) / dispersion + price * size
         if criterion < least - 1e-6:
-            best, least, fewest = ConcaveFit(coef, penalty, False), criterion, size
+            best = ConcaveFit(coef, penalty, False)
+            least = criterion
+            fewest = size
         if size >= fewest + 10 or penalty < 0.1 * unit / math.sqrt(n):
             return best
         penalty *= 0.85
@@ -99,7 +106,7 @@ def tuned(
 
 def on_penalty_scale(data: Regression) -> tuple[Regression, float]:
     """`data` with its loss divided by a scale, and that scale. SCAD's shape suits a loss of curvature one or less."""
-    scale = float(np.mean(data.weights * (4 * data.y if data.loss is POISSON else 1)))
+    scale = data.loss.penalty_scale(data.y, data.weights)
     return replace(data, weights=data.weights / scale), scale
 
 

@@ -12,17 +12,18 @@ import numpy as np
 from scipy import optimize
 
 from ..core.checks import Array
-from ..core.families import HINGE, LAD
-from ..core.regression import Regression, column_norms, independent_columns
+from ..core.projection import column_norms, independent_columns
+from ..inputs.regression import Regression
 from .convex_fit import ConvexFit, convex_fit, kinked_form, total_loss
 from .lasso import try_lasso
 from .stepwise import Moves, price_moves
 
-# %% ../../nbs/solvers/lamm.ipynb #edb31ddc
+# %% ../../nbs/solvers/lamm.ipynb #0252c2c1
 _REFITS = 3  # exact fits for each step
 
 
 def _curvature(data: Regression, fit: ConvexFit) -> Array:
+    """Each row's weight in a quadratic model of the loss, kept positive where the loss is flat."""
     eta = data.predictor(fit.coef)
     curvature = data.loss.curvature(data.y, eta)
     if curvature.any():
@@ -49,22 +50,25 @@ def _add(data: Regression, fit: ConvexFit) -> ConvexFit:
 
 
 def _swap(data: Regression, fit: ConvexFit) -> ConvexFit:
+    """The best refit among the exchanges of one column that the quadratic model favours."""
     fixed = len(data.free)
     prices = _prices(data, fit).swap[fixed:]
     members, columns = np.unravel_index(np.argsort(prices, axis=None)[:_REFITS], prices.shape)
     subsets = [np.r_[np.delete(fit.columns, fixed + m), j] for m, j in zip(members, columns, strict=True)]
     return _best(data, fit, subsets)
 
-# %% ../../nbs/solvers/lamm.ipynb #5bd8aefc
+# %% ../../nbs/solvers/lamm.ipynb #2eba79e4
 def lamm_steps(data: Regression, coef: Array, size: int, curvature: float) -> Iterator[Array]:
     """LAMM's iterates from a `coef` with at most `size` penalised entries. Each step tries `curvature` first."""
-    loss, penalised = total_loss(data, coef), np.flatnonzero(data.factors)
+    loss = total_loss(data, coef)
+    penalised = np.flatnonzero(data.factors)
     for _ in range(100):
         gradient = -data.scores(data.predictor(coef)) @ data.X
         for stiffness in curvature * 2.0 ** np.arange(30):
             trial = coef - gradient / stiffness
             trial[penalised[np.argsort(-np.abs(trial[penalised]))[size:]]] = 0
-            move, trial_loss = trial - coef, total_loss(data, trial)
+            move = trial - coef
+            trial_loss = total_loss(data, trial)
             if trial_loss <= loss + gradient @ move + stiffness / 2 * move @ move:
                 break
         else:
@@ -72,31 +76,40 @@ def lamm_steps(data: Regression, coef: Array, size: int, curvature: float) -> It
         yield trial
         if loss - trial_loss <= 1e-6 * abs(loss):
             return
-        coef, loss = trial, trial_loss
+        coef = trial
+        loss = trial_loss
 
 
 def _lamm(data: Regression, fit: ConvexFit) -> ConvexFit:
-    size, curvature = len(fit.columns) - len(data.free), _curvature(data, fit).sum() / 16
+    """The refit on the columns at which LAMM stops."""
+    size = len(fit.columns) - len(data.free)
+    curvature = _curvature(data, fit).sum() / 16
     coef = [fit.coef, *lamm_steps(data, fit.coef, size, curvature)][-1]
     columns = np.r_[data.free, np.flatnonzero(coef * data.factors)]
     return fit if set(columns) <= set(fit.columns) else convex_fit(data, independent_columns(data.X, columns), coef)
 
-# %% ../../nbs/solvers/lamm.ipynb #31733472
+# %% ../../nbs/solvers/lamm.ipynb #2bab5df5
 def best_convex_subset(data: Regression, size: int, *, lamm: bool = True, swaps: bool = True) -> ConvexFit:
     """The best fit found on the free columns and at most `size` others: forward selection, then the refinements."""
     fit = convex_fit(data, data.free)
     rounding = 1e-8 * abs(fit.loss)
     for _ in range(size):
         fit = _add(data, fit)
-    for refine in [_lamm] * lamm + [_swap] * swaps:
-        while (trial := refine(data, fit)).loss < fit.loss - rounding:
+    for refine, wanted in [(_lamm, lamm), (_swap, swaps)]:
+        if not wanted:
+            continue
+        trial = refine(data, fit)
+        while trial.loss < fit.loss - rounding:
             fit = trial
+            trial = refine(data, fit)
     return fit
 
-# %% ../../nbs/solvers/lamm.ipynb #aeab0977
+# %% ../../nbs/solvers/lamm.ipynb #85a9cdc5
 def _kinked_certificate(data: Regression, radius: float) -> float:
-    (target, bounds), penalised = kinked_form(data), data.factors > 0
-    pulls, free = (data.X[:, penalised] / data.factors[penalised]).T, data.X[:, data.free].T
+    (target, bounds) = kinked_form(data)
+    penalised = data.factors > 0
+    pulls = (data.X[:, penalised] / data.factors[penalised]).T
+    free = data.X[:, data.free].T
     program = optimize.linprog(
         np.r_[-target, radius],
         A_ub=np.column_stack([np.vstack([pulls, -pulls]), -np.ones(2 * len(pulls))]),
@@ -112,16 +125,18 @@ def _kinked_certificate(data: Regression, radius: float) -> float:
 
 def lower_certificate(data: Regression, radius: float) -> float:
     """A lower bound on the summed loss of every `coef` with `data.factors @ abs(coef) <= radius`."""
-    if data.loss in (LAD, HINGE):
+    if data.loss.kinked:
         return _kinked_certificate(data, radius)
-    coef, penalised = convex_fit(data, data.free).coef, data.factors > 0
+    coef = convex_fit(data, data.free).coef
+    penalised = data.factors > 0
 
     def tangent(coef: Array) -> tuple[float, float]:
         pull = data.scores(data.predictor(coef)) @ data.X
         steepest = np.max(np.abs(pull[penalised]) / data.factors[penalised], initial=0.0)
         return total_loss(data, coef) + pull @ coef - radius * steepest, steepest
 
-    low, (bound, high) = 0.0, tangent(coef)
+    low = 0.0
+    (bound, high) = tangent(coef)
     for _ in range(14):
         penalty = (low + high) / 2
         coef, converged = try_lasso(data, penalty / len(data.y), coef)

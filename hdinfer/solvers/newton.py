@@ -15,8 +15,9 @@ from numba.extending import overload, register_jitable
 
 from ..core.checks import Array
 from ..core.compiled import compiled
-from ..core.families import BINOMIAL, POISSON
-from ..core.regression import Regression
+from ..families.binomial import Binomial
+from ..families.poisson import Poisson
+from ..inputs.regression import Regression
 from hdinfer.solvers.active_set import (
     ActiveSet,
     Screen,
@@ -32,7 +33,8 @@ from hdinfer.solvers.active_set import (
 )
 
 # %% ../../nbs/solvers/newton.ipynb #dbd106a0
-_BINOMIAL, _POISSON = 0, 1
+_BINOMIAL = 0
+_POISSON = 1
 
 
 class _Fit(NamedTuple):
@@ -57,18 +59,22 @@ def _evaluate_family(loss: Any, fit: Any) -> Callable[..., float]:
     def evaluate(loss: Any, fit: Any) -> float:
         total = 0.0
         for i in range(len(fit.y)):
-            y, eta, weight = fit.y[i], fit.eta[i], fit.weights[i]
+            y = fit.y[i]
+            eta = fit.eta[i]
+            weight = fit.weights[i]
             if loss == _BINOMIAL:
                 odds = math.exp(-abs(eta))
                 likelier = 1 / (1 + odds)
-                mean, variance = likelier if eta > 0 else odds * likelier, odds * likelier**2
+                mean = likelier if eta > 0 else odds * likelier
+                variance = odds * likelier**2
                 value = math.log1p(odds) + max(eta, 0.0) - y * eta
             else:
                 value = mean = variance = math.exp(min(eta, 300.0))
                 if y > 0:
                     gap = eta - math.log(y)
                     value = y * (math.expm1(min(gap, 300.0)) - gap)
-            fit.scores[i], fit.curvature[i] = weight * (y - mean), weight * max(variance, 1e-10)
+            fit.scores[i] = weight * (y - mean)
+            fit.curvature[i] = weight * max(variance, 1e-10)
             total += weight * value
         return total
 
@@ -88,15 +94,21 @@ class _Quadratic(NamedTuple):
 @compiled
 def _expand(model: _Quadratic, fit: _Fit, columns: Array, factors: Array, working: Array, damping: float) -> Array:
     """Bring the quadratic up to date on the `working` columns, and return its least-squares response."""
-    n, root, renew, weighted = len(fit.y), model.root, model.credit[0] <= 0, model.columns
+    n = len(fit.y)
+    root = model.root
+    renew = model.credit[0] <= 0
+    weighted = model.columns
     if renew:
-        typical, farthest = 0.0, 1.0
+        typical = 0.0
+        farthest = 1.0
         for i in range(n):
-            typical, farthest = typical + fit.curvature[i] / n, max(farthest, abs(fit.y[i] - fit.eta[i]))
+            typical = typical + fit.curvature[i] / n
+            farthest = max(farthest, abs(fit.y[i] - fit.eta[i]))
         for i in range(n):
             root[i] = math.sqrt(fit.curvature[i] + damping * max(typical, 1 / farthest))
         model.is_filled[:] = False
-    response, squares = np.empty(n), 0.0
+    response = np.empty(n)
+    squares = 0.0
     for i in range(n):
         response[i] = root[i] * (fit.eta[i] - fit.offset[i]) + fit.scores[i] / root[i]
     for column in working:
@@ -128,7 +140,8 @@ def _gather(values: Array, positions: Array) -> Array:
 @compiled
 def _place(fit: _Fit, columns: Array, factors: Array, working: Array, old: Array, new: Array, step: float) -> float:
     """Put the working coefficients `step` of the way from `old` to `new`. Returns their weighted l1 norm."""
-    values, norm = np.empty(len(working)), 0.0
+    values = np.empty(len(working))
+    norm = 0.0
     for slot in range(len(working)):
         fit.coef[working[slot]] = values[slot] = (1 - step) * old[slot] + step * new[slot]
         norm += factors[working[slot]] * abs(values[slot])
@@ -152,13 +165,16 @@ def _sizes(fit: _Fit) -> tuple[float, float]:
     """The sum of the absolute scores, and the loss's error from rounding the predictor."""
     total = rounding = 0.0
     for i in range(len(fit.y)):
-        total, rounding = total + abs(fit.scores[i]), rounding + 1e-15 * abs(fit.scores[i] * fit.eta[i])
+        total = total + abs(fit.scores[i])
+        rounding = rounding + 1e-15 * abs(fit.scores[i] * fit.eta[i])
     return total, rounding
 
 
 @compiled
 def _surprise(fit: _Fit, columns: Array, working: Array, root: Array, response: Array) -> float:
-    unforeseen, errors, largest = np.empty(len(root)), np.empty(len(working)), 0.0
+    unforeseen = np.empty(len(root))
+    errors = np.empty(len(working))
+    largest = 0.0
     for i in range(len(root)):
         unforeseen[i] = fit.scores[i] - root[i] * (response[i] - root[i] * (fit.eta[i] - fit.offset[i]))
     dot_rows(columns, working, unforeseen, errors)
@@ -169,7 +185,10 @@ def _surprise(fit: _Fit, columns: Array, working: Array, root: Array, response: 
 # %% ../../nbs/solvers/newton.ipynb #5999c254
 @compiled
 def _separates(y: Array, columns: Array, factors: Array, working: Array, old: Array, new: Array) -> bool:
-    move, shift, gain, harm = np.empty(len(working)), np.full(len(y), 0.0), 0.0, 0.0
+    move = np.empty(len(working))
+    shift = np.full(len(y), 0.0)
+    gain = 0.0
+    harm = 0.0
     for slot in range(len(working)):
         move[slot] = new[slot] - old[slot] if factors[working[slot]] == 0 else 0.0
     add_rows(columns, working, move, 1.0, shift)
@@ -191,14 +210,19 @@ def _minimise(
     damping: float,
 ) -> tuple[bool, bool]:
     """Newton steps on the `working` columns. Returns whether they settled, and whether they found separation."""
-    n, old, separated, last = len(fit.y), _gather(fit.coef, working), False, math.inf
+    n = len(fit.y)
+    old = _gather(fit.coef, working)
+    separated = False
+    last = math.inf
     objective = n * penalty * _place(fit, columns, factors, working, old, old, 1.0) + _evaluate(loss, fit)
     residual = np.empty(n)
     for count in range(200):
         response = _expand(model, fit, columns, factors, working, damping)
         scaled = penalty / model.unit[0]
         solved = descend(model.active, model.columns, response, model.factors, working, scaled, 0.0, residual) >= 0
-        new, step, (pull, rounding) = _minimum(model.active, working, fit.coef), 1.0, _sizes(fit)
+        new = _minimum(model.active, working, fit.coef)
+        step = 1.0
+        (pull, rounding) = _sizes(fit)
         if loss == _BINOMIAL and not separated:
             separated = _separates(fit.y, columns, factors, working, old, new)
         while True:
@@ -213,7 +237,9 @@ def _minimise(
             model.credit[0] = 0
         if step == 0 or (separated and count > 40):
             break
-        old, objective, last = _gather(fit.coef, working), trial, surprise
+        old = _gather(fit.coef, working)
+        objective = trial
+        last = surprise
         damping = max(damping / 4, 1e-6) if damping > 0 and step == 1 else damping * 4
     return False, separated
 
@@ -228,7 +254,8 @@ def _working_set(coef: Array, factors: Array, is_member: Array, scores: Array, b
     for column in shortlist(scores, factors, inside, bar, 32 + size):
         inside[column] = True
         size += 1
-    working, slot = np.full(size, -1), 0
+    working = np.full(size, -1)
+    slot = 0
     for column in range(len(coef)):
         if inside[column]:
             working[slot] = column
@@ -241,7 +268,9 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
     """Store a solution, and turn it into the next one's start."""
     reach = 0.0
     if extrapolate and 0 < step < len(penalties) - 1:
-        before, now, after = penalties[step - 1], penalties[step], penalties[step + 1]
+        before = penalties[step - 1]
+        now = penalties[step]
+        after = penalties[step + 1]
         if 0.5 * before < after < now < before:
             reach = min(math.log(now / after) / math.log(before / now), 1.0)
     for column in range(len(coef)):
@@ -250,7 +279,7 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
             guess = value + reach * (value - path[step - 1, column])
             coef[column] = guess if guess * value > 0 else 0.0
 
-# %% ../../nbs/solvers/newton.ipynb #fb1b8c55
+# %% ../../nbs/solvers/newton.ipynb #8c7dfb3d
 def _follow(
     loss: Any,
     model: _Quadratic,
@@ -262,7 +291,8 @@ def _follow(
     damping: float,
     path: Array,
 ) -> bool:
-    (p, n), converged = columns.shape, True
+    (p, n) = columns.shape
+    converged = True
     inside = np.full(p, False)
     working = _working_set(fit.coef, factors, model.active.is_member, fit.coef, math.inf, inside)
     start = _gather(fit.coef, working)
@@ -270,7 +300,8 @@ def _follow(
     _evaluate(loss, fit)
     rescan(screen, columns, fit.scores, factors, 0.0)
     for step in range(len(penalties)):
-        threshold, solved = n * penalties[step], False
+        threshold = n * penalties[step]
+        solved = False
         following = n * penalties[min(step + 1, len(penalties) - 1)]
         for _ in range(200):
             working = _working_set(fit.coef, factors, model.active.is_member, screen.scores, 0.9 * threshold, inside)
@@ -299,8 +330,10 @@ def newton_path(data: Regression, penalties: Array, start: Array) -> tuple[Array
     model = _Quadratic(
         empty_set(n, p), np.empty(n), np.empty((p, n)), np.zeros(p, bool), np.empty(p), np.zeros(1), np.zeros(1)
     )
-    screen, path = empty_screen(columns), np.zeros((len(penalties), p))
-    if data.loss is BINOMIAL or data.loss is POISSON:
-        family = _BINOMIAL if data.loss is BINOMIAL else _POISSON
-        return path, _follow_family(family, model, fit, screen, columns, factors, penalties, 0.0, path)
+    screen = empty_screen(columns)
+    path = np.zeros((len(penalties), p))
+    kernels: dict[type, int] = {Binomial: _BINOMIAL, Poisson: _POISSON}
+    kernel = kernels.get(type(data.loss))  # any other loss runs in Python
+    if kernel is not None:
+        return path, _follow_family(kernel, model, fit, screen, columns, factors, penalties, 0.0, path)
     return path, _follow(data.loss, model, fit, screen, columns, factors, penalties, 1.0, path)

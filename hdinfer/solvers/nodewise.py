@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array, warn
 from ..core.compiled import compiled
 from ..core.parallel import parallel_imap
-from ..core.regression import column_norms, project_out, span
+from ..core.projection import column_norms, project_out, span
 from .active_set import ActiveSet, any_above, append, descend, empty_set, shortlist
 
 # %% ../../nbs/solvers/nodewise.ipynb #9fc7fb3a
@@ -35,9 +35,11 @@ def _refine(
     residuals: Array,
 ) -> Array:
     """One round for the `pending` targets. Returns which of them moved; a failure leaves a threshold of -1."""
-    factors, moved = np.full(len(columns), 1.0), np.full(len(pending), False)
+    factors = np.full(len(columns), 1.0)
+    moved = np.full(len(pending), False)
     for row, task in enumerate(pending):
-        y, size = columns[targets[task]], 0
+        y = columns[targets[task]]
+        size = 0
         active.is_member[targets[task]] = True  # so that it is never shortlisted
         while members[task, size] >= 0:
             active.is_member[members[task, size]] = True
@@ -56,16 +58,22 @@ def _refine(
             moved[row] = threshold > 0 and active.size[0] != size
             for slot in range(active.size[0]):
                 moved[row] |= threshold > 0 and members[task, slot] != active.members[slot]
-                members[task, slot], coefs[task, slot] = active.members[slot], active.coef[slot]
+                members[task, slot] = active.members[slot]
+                coefs[task, slot] = active.coef[slot]
                 active.is_member[active.members[slot]] = False
-            members[task, active.size[0]], thresholds[task], active.size[0] = -1, threshold, 0
+            members[task, active.size[0]] = -1
+            thresholds[task] = threshold
+            active.size[0] = 0
         active.is_member[targets[task]] = False
     return moved
 
 
 def _solve_block(targets: Array, columns: Array, single: Array, level: float) -> tuple[Array, bool]:
-    (p, n), pending = columns.shape, np.arange(len(targets))
-    active, residuals, thresholds = empty_set(n, p), columns[targets], np.full(len(targets), n * level)
+    (p, n) = columns.shape
+    pending = np.arange(len(targets))
+    active = empty_set(n, p)
+    residuals = columns[targets]
+    thresholds = np.full(len(targets), n * level)
     members = np.full((len(targets), len(active.members)), -1)
     coefs = np.zeros(members.shape)
     for _ in range(500):

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array
-from ..core.families import GAUSSIAN, Family
-from ..core.regression import Regression
+from ..families.base import Family
+from ..inputs.regression import Regression
 
-# %% ../../nbs/solvers/refit.ipynb #3300ec70
+# %% ../../nbs/solvers/refit.ipynb #20315de0
 class Refit(NamedTuple):
     coef: Array  # over all the columns
     eta: Array
@@ -27,37 +27,46 @@ def _newton_state(data: Regression, eta: Array, firth: bool) -> tuple[float, Arr
     """The summed objective, the rows' scores, and the Newton step."""
     scaled = data.X * data.root_curvature(eta)[:, None]
     factor = linalg.cholesky(scaled.T @ scaled, lower=True, check_finite=False)
-    objective, scores = len(eta) * data.mean_loss(eta), data.scores(eta)
+    objective = len(eta) * data.mean_loss(eta)
+    scores = data.scores(eta)
     if firth and isinstance(data.loss, Family):
         leverage = np.sum(linalg.solve_triangular(factor, scaled.T, lower=True, check_finite=False) ** 2, axis=0)
-        objective, scores = objective - np.log(np.diag(factor)).sum(), scores + leverage * data.loss.skew(eta) / 2
+        objective = objective - np.log(np.diag(factor)).sum()
+        scores = scores + leverage * data.loss.skew(eta) / 2
     return objective, scores, linalg.cho_solve((factor, True), scores @ data.X, check_finite=False)
 
-
+# %% ../../nbs/solvers/refit.ipynb #6fed1328
 def refit(data: Regression, columns: Array, *, firth: bool = False, start: Array | None = None) -> Refit:
     """The unpenalised fit on linearly independent `columns`. It does not converge if they separate the response."""
-    coef, few = np.zeros(data.X.shape[1]), data.columns(columns)
+    coef = np.zeros(data.X.shape[1])
+    few = data.columns(columns)
     if not len(columns):
         return Refit(coef, data.offset, data.scores(data.offset), True)
-    if data.loss is GAUSSIAN:
+    if data.loss.quadratic:
         plain = few.linearised(few.offset)
         coef[columns] = np.linalg.lstsq(plain.X, plain.y)[0]
-        return Refit(coef, eta := data.predictor(coef), data.scores(eta), True)
+        eta = data.predictor(coef)
+        return Refit(coef, eta, data.scores(eta), True)
     if start is not None:
         coef[columns] = start[columns]
     eta = data.predictor(coef)
-    scores, converged = data.scores(eta), False
+    scores = data.scores(eta)
+    converged = False
     try:
         objective, scores, move = _newton_state(few, eta, firth)
         for _ in range(500 if firth else 60):
             shift = few.X @ move
-            if converged := bool(np.abs(shift).max() < 1e-8):
+            converged = bool(np.abs(shift).max() < 1e-8)
+            if converged:
                 break
             step = min(1.0, 5 / np.abs(shift).max())
             rounding = 1e-10 * (1 + abs(objective)) + 1e-15 * np.abs(scores) @ np.abs(eta)
-            while (trial := _newton_state(few, eta + step * shift, firth))[0] > objective + rounding:
+            trial = _newton_state(few, eta + step * shift, firth)
+            while trial[0] > objective + rounding:
                 step /= 2
-            coef[columns], eta = coef[columns] + step * move, eta + step * shift
+                trial = _newton_state(few, eta + step * shift, firth)
+            coef[columns] = coef[columns] + step * move
+            eta = eta + step * shift
             objective, scores, move = trial
     except np.linalg.LinAlgError:  # the information vanished: separation
         converged = False

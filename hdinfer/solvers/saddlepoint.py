@@ -9,7 +9,7 @@ __all__ = ['normal_equivalents']
 import numpy as np
 
 from ..core.checks import Array
-from ..core.regression import Regression
+from ..inputs.regression import Regression
 
 # %% ../../nbs/solvers/saddlepoint.ipynb #5621d5dd
 def normal_equivalents(data: Regression, eta: Array, directions: Array, statistics: Array) -> Array:
@@ -17,14 +17,17 @@ def normal_equivalents(data: Regression, eta: Array, directions: Array, statisti
 
     A statistic is that column times the standardised residuals of a family at `eta`, and must not be near zero.
     """
-    sizes, eta = np.abs(statistics), eta[:, None]
+    sizes = np.abs(statistics)
+    eta = eta[:, None]
     tilts = directions * np.sign(statistics) / data.root_curvature(eta[:, 0])[:, None]
     means = data.loss.gradient(np.zeros_like(eta), eta)
-    low, high = 1e-4 * sizes, 30 * sizes
+    low = 1e-4 * sizes
+    high = 30 * sizes
     for _ in range(24):
         t = np.sqrt(low * high)
         short = data.weights @ (tilts * data.loss.gradient(means, eta + t * tilts)) < sizes
-        low, high = np.where(short, t, low), np.where(short, high, t)
+        low = np.where(short, t, low)
+        high = np.where(short, high, t)
     cumulant = data.weights @ (data.loss.value(means, eta + low * tilts) - data.loss.value(means, eta))
     variance = data.weights @ (tilts**2 * data.loss.curvature(means, eta + low * tilts))
     root = np.sqrt(2 * (low * sizes - cumulant))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.compiled import compiled
-from ..core.regression import column_norms, project_out, span
+from ..core.projection import column_norms, project_out, span
 
 # %% ../../nbs/solvers/stepwise.ipynb #1549f89b
 class Moves(NamedTuple):
@@ -35,7 +35,8 @@ def _price(inside: Array, freed: Array, regained: Array, scores: Array, lengths:
             add[j] -= inside[i, j] ** 2
     for i in range(len(inside)):
         for j in range(len(lengths)):
-            outside, score = add[j] + regained[i, j] ** 2, scores[j] + freed[i] * regained[i, j]
+            outside = add[j] + regained[i, j] ** 2
+            score = scores[j] + freed[i] * regained[i, j]
             regained[i, j] = now + freed[i] ** 2 - (score**2 / outside if outside > 1e-8 * lengths[j] else 0.0)
     for j in range(len(lengths)):
         add[j] = now - (scores[j] ** 2 / add[j] if add[j] > 1e-8 * lengths[j] else 0.0)
@@ -44,10 +45,14 @@ def _price(inside: Array, freed: Array, regained: Array, scores: Array, lengths:
 def price_moves(X: Array, y: Array, subset: list[int], lengths: Array) -> Moves:
     """All moves from a linearly independent `subset`. `lengths` holds the columns' sums of squares."""
     basis = span(X[:, subset], tolerance=0)
-    inside, fitted = basis.T @ X, y @ basis
+    inside = basis.T @ X
+    fitted = y @ basis
     directions = np.linalg.inv(inside[:, subset])
     directions /= column_norms(directions.T)[:, None]
-    residual, freed, swap, add = y - basis @ fitted, directions @ fitted, directions @ inside, np.empty(len(lengths))
+    residual = y - basis @ fitted
+    freed = directions @ fitted
+    swap = directions @ inside
+    add = np.empty(len(lengths))
     _price(inside, freed, swap, residual @ X, lengths, now := float(residual @ residual), add)
     swap[:, subset] = math.inf
     return Moves(now, add, now + freed**2, swap)
@@ -62,7 +67,10 @@ def stepwise(
     X: Array, y: Array, forced: list[int], start: list[int], price: float, noise: float | None = None
 ) -> Subset:
     """A locally best subset, from `forced + start`, which must be linearly independent."""
-    subset, fixed, n, lengths = forced + start, len(forced), len(y), column_norms(X) ** 2
+    subset = forced + start
+    fixed = len(forced)
+    n = len(y)
+    lengths = column_norms(X) ** 2
     y = project_out(span(X[:, forced]), y)  # or a large mean would make every fit look exact
     exact = 1e-20 * (y @ y) + 1e-300
 
@@ -73,8 +81,11 @@ def stepwise(
 
     seen = set()  # rounding could otherwise send the search in a circle
     while True:
-        moves, size = price_moves(X, y, subset, lengths), len(subset)
-        now, swaps, drops = criterion(moves.now, size), moves.swap[fixed:], moves.drop[fixed:]
+        moves = price_moves(X, y, subset, lengths)
+        size = len(subset)
+        now = criterion(moves.now, size)
+        swaps = moves.swap[fixed:]
+        drops = moves.drop[fixed:]
         if frozenset(subset) in seen:
             return Subset(subset, now)
         seen.add(frozenset(subset))

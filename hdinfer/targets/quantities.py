@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, listing, read_numbers
-from ..core.design import Standardised
+from ..inputs.design import Standardised
 from ..nulls.base import Space
 from ..nulls.equations import read_expression
 from ..nulls.linear import read_weights
@@ -66,11 +66,14 @@ class Linear(Target):
         slots, weights = read_weights(self.a, Space.of_model(model), "Linear")
         return Rows(slots, weights, np.zeros(len(weights)), _labels(self.a, len(weights)))
 
-# %% ../../nbs/targets/quantities.ipynb #dd6a5dbc
+# %% ../../nbs/targets/quantities.ipynb #3e46f918
 def _refuse_broken_ties(model: Standardised, rows: Array) -> None:
-    values, dropped = model.table.values, np.setdiff1d(np.arange(rows.shape[1]), model.kept)
-    seen, first = values[:, dropped], model.first_copy[dropped]
-    expected, copies = np.tile(seen[0], (len(rows), 1)), first >= 0
+    values = model.table.values
+    dropped = np.setdiff1d(np.arange(rows.shape[1]), model.kept)
+    seen = values[:, dropped]
+    first = model.first_copy[dropped]
+    expected = np.tile(seen[0], (len(rows), 1))
+    copies = first >= 0
     slots = model.slots(dropped[copies])
     center = seen[:, copies].mean(axis=0) * model.intercept
     slope = np.einsum("ij,ij->j", seen[:, copies] - center, model.matrix[:, slots]) / len(values)
@@ -84,7 +87,7 @@ def _refuse_broken_ties(model: Standardised, rows: Array) -> None:
             "of x. Drop those columns from both X and x."
         )
 
-
+# %% ../../nbs/targets/quantities.ipynb #5236ed7c
 class Prediction(Target):
     """The mean response at new rows: a value, a probability or an expected count.
 
@@ -104,7 +107,8 @@ class Prediction(Target):
     """
 
     def __init__(self, x: Any, offset: Any = None) -> None:
-        self.x, self.offset = copy.deepcopy(x), None if offset is None else read_numbers(offset, "offset")
+        self.x = copy.deepcopy(x)
+        self.offset = None if offset is None else read_numbers(offset, "offset")
         if isinstance(offset, pd.Series) and isinstance(x, pd.DataFrame) and not offset.index.equals(x.index):
             raise ValueError("The index of offset disagrees with the index of x. Use offset.loc[x.index].")
 
@@ -114,7 +118,8 @@ class Prediction(Target):
         if self.offset is not None and self.offset.shape not in ((), (len(rows),)):
             raise ValueError(f"offset has shape {self.offset.shape}. Give one number, or one for each row of x.")
         weights = np.column_stack([np.ones((len(rows), int(model.intercept))), rows[:, model.kept]])
-        slots, offset = np.flatnonzero(weights.any(axis=0)), 0.0 if self.offset is None else self.offset
+        slots = np.flatnonzero(weights.any(axis=0))
+        offset = 0.0 if self.offset is None else self.offset
         return Rows(slots, weights[:, slots], np.full(len(rows), offset), _labels(self.x, len(rows)))
 
 # %% ../../nbs/targets/quantities.ipynb #d6d3cd0c
@@ -202,7 +207,9 @@ class Function(Target):
     def __init__(self, h: Callable[..., Any], *, columns: Any = None, intercept: bool = False) -> None:
         if not callable(h):
             raise TypeError(f"Function needs a function of beta, not {h!r:.60}.")
-        self.h, self.columns, self.intercept = h, copy.copy(columns), intercept
+        self.h = h
+        self.columns = copy.copy(columns)
+        self.intercept = intercept
 
     def _value(self, *arguments: Any) -> float:
         value = np.asarray(self.h(*arguments))

@@ -95,8 +95,8 @@ def path_solver(X, y, who, family, penalties):
         return in_r
     X = np.asfortranarray(X)
     if who == "hdinfer":
-        from hdinfer.core.families import FAMILIES
-        from hdinfer.core.regression import Regression
+        from hdinfer.families import FAMILIES
+        from hdinfer.inputs.regression import Regression
         from hdinfer.solvers.lasso import lasso_path
 
         def solve(tolerance):

@@ -1,0 +1,65 @@
+"""Every engine gets every method of a fit, or says by name why not."""
+
+import matplotlib
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+import hdinfer as hd
+
+matplotlib.use("Agg")
+pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+
+X = hd.datasets.toeplitz_design(300, 12, rng=0)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("method", ["auto", "classical", "published"])
+def test_each_question_gets_the_planted_answer(method, family):
+    y = hd.datasets.simulate_response(X, [0.9, 0, 0, -0.9], family, rng=1)
+    fit = hd.debiased_lasso(X, y, family, method=method, rng=0)
+    assert fit.settings["method"] == method and "standard errors" in fit.settings["description"]
+    assert np.flatnonzero(fit.summary()["pvalue_adjusted"] < 0.005).tolist() == [0, 3]
+    assert fit.test(hd.nulls.Linear("x0 = x3")).pvalue < 0.005 < fit.test(hd.nulls.Sparsity(2)).pvalue
+    for target, truth in [(hd.targets.Linear("x0 - x3"), 1.8), (hd.targets.SquaredNorm(), 1.62)]:
+        interval = fit.interval(target, alpha=0.001)
+        assert interval.lower < truth < interval.upper < 3 * truth
+    assert sorted(fit.groups(0.005).table["columns"]) == [[0], [3]]
+    assert fit.calibrate(3).failed == 0
+    assert abs(fit.intercept) < 4 * fit.intercept_se
+    assert fit.plot().get_xlabel().startswith("coefficient")
+
+
+def test_the_classical_sandwich_is_hc3():
+    y = X[:, 0] * np.random.default_rng(0).standard_normal(300)
+    table = hd.debiased_lasso(X, y, method="classical", robust=True).summary()
+    assert np.allclose(table["se"], sm.OLS(y, sm.add_constant(X)).fit().HC3_se[1:])
+
+
+@pytest.mark.parametrize(
+    ("columns", "y", "options", "message"),
+    [
+        (X[:12], X[:12, 0] ** 2, {}, "12 rows for 13"),
+        (np.c_[X, X[:, 0] + X[:, 1]], X[:, 0] ** 2, {}, "the others determine x12"),
+        (X, X[:, 0] > 0, {"family": "binomial"}, "separate the response"),
+        (X, X[:, 0] + 1, {}, "perfect fit of x0"),
+        (X, X[:, 0] ** 2, {"penalty_factor": 2}, "has no penalty"),
+    ],
+)
+def test_the_classical_engine_says_why_it_does_not_exist(columns, y, options, message):
+    with pytest.raises(ValueError, match=message):
+        hd.debiased_lasso(columns, y, method="classical", **options)
+
+
+def test_an_unknown_method_lists_the_known():
+    with pytest.raises(ValueError, match="'auto', 'classical', 'published'"):
+        hd.debiased_lasso(X, X[:, 0] ** 2, method="lasso")
+
+
+def test_the_published_engine_does_not_trust_an_overfitted_lasso():
+    wide = hd.datasets.toeplitz_design(60, 100, rng=0)
+    y = hd.datasets.simulate_response(wide, [2], rng=1)
+    with pytest.warns(hd.InferenceWarning, match="The lasso overfits"):
+        hd.debiased_lasso(wide, y, method="published", penalty_factor=0.45)
+    with pytest.raises(ValueError, match="fits y exactly"):
+        hd.debiased_lasso(wide, y, method="published", penalty_factor=0.05)
