@@ -11,8 +11,8 @@ from hdinfer.datasets import permeability, toeplitz_design
 from hdinfer.inputs.problem import prepare
 from hdinfer.methods.guarded_lasso import guarded_lasso
 from hdinfer.methods.spurious_fit import spurious_fit_test
-from hdinfer.methods.spurious_fit.chance import Chance
 from hdinfer.methods.spurious_fit.chance_null import spurious_fit_null
+from hdinfer.simulation.chance import Chance
 from hdinfer.solvers.best_subset import best_columns, best_fits
 from hdinfer.solvers.stepwise import price_moves
 

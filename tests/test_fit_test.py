@@ -1,5 +1,7 @@
 """Testing claims as a user does: `fit.test` and the projection pursuit test, on labelled tables in any units."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,7 +130,7 @@ def test_draws_are_kept_but_not_for_ever(monkeypatch):
     assert fit.test(nulls.BetaMin(1)).draws is first.draws and len(calls) <= 1
     with pytest.raises(ValueError, match="read-only"):
         first.draws[:] = 0
-    others = [fit.test(nulls.Linear(f"a = {k}*b, c = 0")).draws for k in range(1, 30)]
+    others = [fit.test(nulls.Nonnegative(list(columns))).draws for columns in combinations("abcdef", 3)]
     assert not np.array_equal(others[0], others[1])
     again = fit.test(nulls.Sparsity(1)).draws
     assert again is not first.draws and np.array_equal(again, first.draws)

@@ -10,8 +10,6 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..core.checks import Array
 from ..core.memory import check_memory
 from .covariance import Covariance
@@ -37,7 +35,7 @@ class Options(NamedTuple):
     nodewise_factor: float | None = None
     n_jobs: int | None = 1
 
-# %% ../../nbs/engines/base.ipynb #95de956f
+# %% ../../nbs/engines/base.ipynb #4edb4194
 class Engine(ABC):
     """An estimator of the coefficients of a problem's model matrix."""
 
@@ -70,13 +68,6 @@ class Engine(ABC):
     def settings(self) -> dict[str, Any]:
         """The tuning values that it used."""
         return {}
-
-    def group(self, members: Array) -> Joint:
-        """One estimate that is centred on zero if none of these correlated columns matters."""
-        X = self.problem.data.X
-        functional = np.zeros(X.shape[1])
-        functional[members] = np.sign(X[:, members[0]] @ X[:, members] + 1e-9)
-        return self.combinations(functional[None])
 
 # %% ../../nbs/engines/base.ipynb #cec5eb35
 def kept_nodewise(

@@ -6,7 +6,6 @@
 __all__ = ['NODEWISE_FACTOR', 'checked_pilot', 'PilotEngine', 'default_engine']
 
 # %% ../../nbs/engines/pilot.ipynb #a5bce441
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,6 @@ from ..families.base import has_known_law
 from ..inputs.problem import Problem
 from ..solvers.directions import Directions, coefficient_directions, functional_direction
 from ..solvers.lasso import usual_level
-from ..solvers.nodewise import nodewise_residuals
 from ..solvers.pilot import Pilot, classical_pilot, overdispersed_pilot, sparse_pilot
 from ..solvers.saddlepoint import normal_equivalents
 
@@ -37,7 +35,7 @@ def checked_pilot(
     refuse_perfect_fit(problem, pilot)
     return pilot
 
-# %% ../../nbs/engines/pilot.ipynb #2250f4e1
+# %% ../../nbs/engines/pilot.ipynb #454bde53
 NODEWISE_FACTOR = 0.7
 
 
@@ -91,17 +89,6 @@ class PilotEngine(Engine):
             self._pilot, Directions(np.array(weights).T, np.array(shifts)), functionals @ self._pilot.fit.coef
         )
         return self._widened(joint, np.count_nonzero(functionals[:, self._suspects], axis=1) == 0)
-
-    def group(self, members: Array) -> Joint:
-        """The coefficient of the `members`' sign-aligned average, in a model without their other directions."""
-        X = self._pilot.working.X.copy(order="F")
-        first = members[:1]
-        average = X[:, members] @ np.sign(self.problem.data.X[:, first[0]] @ self.problem.data.X[:, members] + 1e-9)
-        X[:, members] = 0
-        X[:, first[0]] = average / len(members)
-        pilot = replace(self._pilot, working=replace(self._pilot.working, X=X))
-        residuals = nodewise_residuals(X, first, self._level, self.problem.data.free)
-        return self._joint(pilot, coefficient_directions(pilot, first, residuals), np.zeros(1))
 
     def doubts(self) -> tuple[str, ...]:
         return doubts(self.problem, self._pilot, robust=not self.options.covariance.trusts_model)

@@ -18,18 +18,21 @@ from ..core.checks import Array, check_count, check_flag, check_number, check_op
 from ..core.entry import entry_point
 from ..core.multiplicity import adjust_pvalues
 from ..core.results import Report, TestResult, number
-from .box import Box, box_test
+from .box import Box
+from .claims import as_tested, claim_test
 from .groups import Groups, find_groups
 from .intervals import Interval, interval
 from .self_check import planter_like
+from .signals import Signals, locate_signals
 from .table import coefficient_table, plot_table, step_down_pvalues
 from ..inputs.problem import Problem
 from ..nulls.base import Null, claim_notes, place
+from ..nulls.sparse import Sparsity
 from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Target
 
-# %% ../../nbs/fit/index.ipynb #a8465e36
+# %% ../../nbs/fit/index.ipynb #f7accd76
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -73,6 +76,17 @@ class DebiasedFit(Report):
     def _step_down(self) -> Array:
         return step_down_pvalues(self._box)
 
+    @cached_property
+    def _any_signal(self) -> str:
+        problem = self._problem
+        try:
+            claim = as_tested(place(Sparsity(0), problem.model), problem)
+            pvalue = claim_test(self._box, claim, simultaneous=False).outcome.pvalue
+        except ValueError as refusal:  # a fit must print even if its covariates leave nothing to test
+            return f"not tested. {refusal}"
+        beyond = " beyond the unpenalized ones" if len(problem.data.free) > problem.model.intercept else ""
+        return f"p = {number(pvalue)} (null: no column matters{beyond})"
+
     def summary(self, alpha: float = 0.05, adjust: str | None = "max") -> pd.DataFrame:
         """A table with a row for each column: which coefficients are real?
 
@@ -100,7 +114,12 @@ class DebiasedFit(Report):
 
     @entry_point
     def test(self, null: Null, simultaneous: bool = False) -> TestResult:
-        """Test any claim about the coefficients, by how many standard errors they lie from the nearest point of it.
+        """Test any claim about the coefficients. The result's `method` names the statistic.
+
+        `Sparsity(0)`, `Zero` and `Linear` get a joint test: F, likelihood ratio or sandwich Wald in a classical fit;
+        otherwise a permutation test of all the columns, or a test of a block's main directions and largest member.
+        `Sparsity(0)` says that no penalized column matters, with the unpenalized ones as covariates. Other claims,
+        and all simultaneous ones, are judged by how many standard errors the estimates lie from their nearest point.
 
         Parameters
         ----------
@@ -119,9 +138,11 @@ class DebiasedFit(Report):
         Javanmard and Lee (2020), Journal of the Royal Statistical Society B 82, 685-718.
         """
         claim = place(null, self._problem.model)
-        outcome = box_test(self._box, claim, check_flag("simultaneous", simultaneous))
+        if not check_flag("simultaneous", simultaneous):
+            claim = as_tested(claim, self._problem)
+        method, outcome = claim_test(self._box, claim, simultaneous)
         return TestResult(
-            method="Debiased lasso test (simultaneous)" if simultaneous else "Debiased lasso test",
+            method=method,
             hypothesis=claim.description,
             model=self._problem.describe(),
             notes=self.notes + claim_notes(claim, self._problem),
@@ -145,6 +166,18 @@ class DebiasedFit(Report):
         """
         alpha = check_number("alpha", alpha, high=1)
         return interval(self._box, target, alpha, self.notes, self.settings)
+
+    @entry_point
+    def signals(self, level: float = 0.95, max_size: int = 50) -> Signals:
+        """Small disjoint sets of columns, each of which holds a real effect with posterior probability `level`.
+
+        It is `hd.find_signals` on this fit's data and seed. No set has more than `max_size` columns.
+
+        Examples
+        --------
+        >>> table = hd.debiased_lasso(*hd.datasets.permeability(), rng=0).signals().table
+        """
+        return locate_signals(self._problem, level, max_size, self._box.seed, n_jobs=self._box.n_jobs)
 
     @entry_point
     def groups(self, alpha: float = 0.05) -> Groups:
@@ -203,7 +236,10 @@ class DebiasedFit(Report):
     def _facts(self) -> dict[str, str]:
         found = f"{np.sum(self.summary()['pvalue_adjusted'] <= 0.05):,} of {len(self._box.slots):,} coefficients"
         noise = {"Noise": number(self.noise)} if self._problem.data.family.noise_is_estimated else {}
-        return {"Model": self._problem.describe(), **noise, "Significant": f"{found}, at a family-wise 5%"}
+        facts = {"Model": self._problem.describe()}
+        if self._problem.data.factors.any():
+            facts["Any signal"] = self._any_signal
+        return facts | noise | {"Significant": f"{found}, at a family-wise 5%"}
 
     def _table(self) -> pd.DataFrame:
         return self.summary().nsmallest(5, "pvalue").drop(columns="note")

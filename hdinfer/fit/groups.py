@@ -19,8 +19,11 @@ from ..core.parallel import parallel_map
 from ..core.plots import plot_tree
 from ..core.projection import column_norms
 from ..core.results import Report
-from ..engines.base import Engine
+from .block_test import components_pvalue
 from .box import Box
+from .claims import claim_test
+from ..nulls.base import place
+from ..nulls.linear import Zero
 
 # %% ../../nbs/fit/groups.ipynb #d5a959ad
 def _tree(X: Array) -> Array:
@@ -34,32 +37,30 @@ def _tree(X: Array) -> Array:
             distances[filled : (filled := filled + len(products) - row - 1)] = 1 - np.abs(products[row + 1 :])
     return hierarchy.linkage(np.maximum(distances, 0, out=distances), "average") if p > 1 else np.empty((0, 4))
 
-# %% ../../nbs/fit/groups.ipynb #202547e7
-_TIGHT = 0.5
+# %% ../../nbs/fit/groups.ipynb #f4203ae3
+def _root_pvalue(box: Box) -> float:
+    model = box.problem.model
+    mask = np.isin(np.arange(len(model.first_copy)), model.kept[box.slots - model.intercept])
+    return claim_test(box, place(Zero(mask), model), simultaneous=False).outcome.pvalue
 
 
-def _group_pvalue(members: Array, engine: Engine) -> float:
-    joint = engine.group(members)
-    return float(joint.pvalues(joint.center / joint.se)[0])
-
-
-def _node_pvalues(box: Box, tree: Array, order: Array, spans: Array, singles: Array) -> Array:
-    """Adjusted p-values for the leaves and then the joins. A node's leaves are `order[slice(*span)]`."""
+def _node_pvalues(box: Box, tree: Array, order: Array, spans: Array, singles: Array, alpha: float) -> Array:
+    """Adjusted p-values for the leaves and then the joins; one for those that the descent does not reach."""
     p = len(singles)
-
-    def holds(columns: Array) -> Array:
-        counts = np.r_[0, np.cumsum(np.isin(box.slots[order], columns))]
-        return counts[spans[p:, 1]] > counts[spans[p:, 0]]
-
-    tight = (tree[:, 2] <= 1 - _TIGHT) & ~holds(box.problem.data.free)
-    nodes = p + np.flatnonzero(tight & holds(np.union1d(box.engine.models.likely, box.engine.models.possible)))
-    tests = p + tight.sum()
-    groups = [box.slots[order[slice(*spans[node])]] for node in nodes]
-    pvalues = np.r_[singles * tests / p, np.ones(p - 1)]
-    own = parallel_map(_group_pvalue, groups, shared=(box.engine,), n_jobs=box.n_jobs, description="Groups")
-    pvalues[nodes] = tests * np.array(own)
-    for node, children in enumerate(tree[:, :2].astype(int), p):
-        pvalues[node] = min(pvalues[node], *pvalues[children], 1)
+    pvalues = np.ones(2 * p - 1)
+    pvalues[-1] = _root_pvalue(box)
+    parents = np.array([2 * p - 2])
+    while len(parents := parents[(parents >= p) & (pvalues[parents] <= alpha)]):
+        nodes = tree[parents - p, :2].astype(int).ravel()
+        floors = np.repeat(pvalues[parents], 2)
+        members = [np.sort(order[slice(*spans[node])]) for node in nodes]
+        own = np.array([2 * singles[group].min() for group in members])
+        undecided = np.flatnonzero((nodes >= p) & (own > floors))  # no test could lower the others
+        blocks = [box.slots[members[k]] for k in undecided]
+        found = parallel_map(components_pvalue, blocks, shared=(box,), n_jobs=box.n_jobs, description="Groups")
+        own[undecided] = np.minimum(own[undecided], 2 * p * np.array(found) / [len(block) for block in blocks])
+        pvalues[nodes] = np.clip(own, floors, 1)
+        parents = nodes
     return pvalues
 
 
@@ -70,7 +71,7 @@ def _spans(tree: Array, order: Array) -> Array:
         spans[node] = spans[children, 0].min(), spans[children, 1].max()
     return spans
 
-# %% ../../nbs/fit/groups.ipynb #ab36b4fa
+# %% ../../nbs/fit/groups.ipynb #7eec9623
 @dataclass(frozen=True, repr=False, eq=False)
 class Groups(Report):
     """The smallest significant groups of columns. Each holds at least one nonzero coefficient.
@@ -115,7 +116,7 @@ def find_groups(box: Box, singles: Array, alpha: float, notes: tuple[str, ...]) 
     order = hierarchy.leaves_list(tree) if p > 1 else np.zeros(1, int)
     spans = _spans(tree, order)
     correlations = np.r_[np.ones(p), 1 - tree[:, 2]]
-    pvalues = _node_pvalues(box, tree, order, spans, singles)
+    pvalues = _node_pvalues(box, tree, order, spans, singles, alpha)
     significant = pvalues <= alpha
     found = np.flatnonzero(significant & ~np.r_[np.zeros(p, bool), significant[tree[:, :2].astype(int)].any(axis=1)])
     found = found[np.argsort(spans[found, 0])]

@@ -18,13 +18,15 @@ from ..core.checks import Array, check_count, check_number, check_option, listin
 from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import BLUE, GREY, ORANGE, axes
+from ..core.projection import column_norms
 from ..core.results import Report
 from ..inputs.problem import prepare, require_family
-from .spurious_fit.chance import Chance
 from .spurious_fit.chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
 from .spurious_fit.chance_ratio import noise_variance
+from ..simulation.chance import Chance
 from ..solvers.cross_validation import CrossValidation, cross_validate
 from ..solvers.lasso import baseline_fit
+from ..solvers.refit import refit
 
 # %% ../../nbs/methods/guarded_lasso.ipynb #3114414a
 def _path_table(chance: Chance, validation: CrossValidation, variance: float) -> pd.DataFrame:
@@ -64,7 +66,22 @@ def _choose(path: pd.DataFrame, rule: str) -> int | None:
     next_beats = np.r_[beats[1:], False]
     return int(path.index[np.argmax(beats & ~next_beats)])
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #0076c8ec
+# %% ../../nbs/methods/guarded_lasso.ipynb #82309633
+def _single_column(
+    chance: Chance, alpha: float, null: SpuriousFitNull | None, settings: Mapping[str, Any], **workers: Any
+) -> Array | None:
+    """The coefficients of the best model of one column, or None if chance does as well."""
+    data = chance.data
+    lengths = column_norms(chance.X)
+    explained = (chance.scores @ chance.X / np.where(lengths > 0, lengths, 1)) ** 2
+    if data.loss.quadratic:
+        explained *= chance.df / (chance.scores @ chance.scores)
+    draws = _chance_fits(chance, np.array([1]), null, settings, **workers)[:, 0]
+    if explained.max() <= (1 + 1e-7) * critical_value(draws, alpha):  # a tie counts against the column
+        return None
+    return refit(data, np.r_[data.free, explained.argmax()], firth=True).coef
+
+# %% ../../nbs/methods/guarded_lasso.ipynb #ecb13b5d
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class GuardedLasso(Report):
     """What `guarded_lasso` returns.
@@ -72,6 +89,7 @@ class GuardedLasso(Report):
     `selected` holds the labels of the chosen columns, without the unpenalized ones. `coef` has the shrunken
     coefficient of every column, in the units of `X`. `path` has a row for each model that was judged: its `penalty`,
     `size`, `cv_loss`, `likelihood_ratio` (twice the log), the `frontier`, `beats_chance` and `chosen`.
+    If only the best single column beats chance, no row is chosen and its coefficient is not shrunken.
     """
 
     selected: list[Any]
@@ -94,7 +112,9 @@ class GuardedLasso(Report):
         if len(chosen):
             ax.plot(chosen["size"], chosen["likelihood_ratio"], "D", color=ORANGE, label="chosen")
         else:
-            ax.set_title("Nothing beats chance", size=10)
+            ax.set_title(
+                "Only the best single column beats chance" if self.selected else "Nothing beats chance", size=10
+            )
         ax.set(xlabel="columns in the model", ylabel="2 × log likelihood ratio", ylim=(0, None))
         if self.path.empty:
             ax.set(xticks=[], yticks=[])
@@ -131,7 +151,7 @@ def _stopping_notes(path: pd.DataFrame, step: int | None, rule: str, cut_short: 
         return ("The cross-validated model beats chance, so the path stops there.",)
     return ()
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #c6f57242
+# %% ../../nbs/methods/guarded_lasso.ipynb #c7722d2b
 @entry_point
 def guarded_lasso(
     X: Any,
@@ -156,9 +176,10 @@ def guarded_lasso(
 ) -> GuardedLasso:
     """A lasso model, no larger than cross-validation's, that fits better than as many columns fit noise.
 
-    It selects nothing if no such model exists. Each fit is judged against the null that `y` is unrelated to every
-    penalized column. The guard is on the model as a whole, so some selected columns may still be noise;
-    `debiased_lasso` tests them singly. The rows must be independent, and alike under the null.
+    Failing that, it selects the best single column if that beats chance, and otherwise nothing. Each fit is judged
+    against the null that `y` is unrelated to every penalized column. The guard is on the model as a whole, so some
+    selected columns may still be noise; `debiased_lasso` tests them singly. The rows must be independent, and alike
+    under the null.
 
     Parameters
     ----------
@@ -227,7 +248,13 @@ def guarded_lasso(
     path["chosen"] = path.index == step
 
     coef = baseline_fit(data) if step is None else validation.path[step]
-    trusts_variance = len(path) and chance.scheme(settings["reference"]) != "permutations"
+    notes = _stopping_notes(path, step, rule, len(path) < len(whole))
+    single = _single_column(chance, alpha, null, settings, n_jobs=n_jobs, progress=progress) if step is None else None
+    if single is not None:
+        coef = single
+        notes = notes if len(path) < len(whole) else ()
+        notes += ("No fit on the path beats chance, but the best single column does. It is fitted without shrinkage.",)
+    trusts_variance = (len(path) or single is not None) and chance.scheme(settings["reference"]) != "permutations"
     if trusts_variance:
         warn(*chance.dispersion_doubts(np.flatnonzero(coef)))
     constant, slopes = model.to_user_units(coef)
@@ -237,6 +264,6 @@ def guarded_lasso(
         intercept=constant,
         path=path,
         model=problem.describe(),
-        notes=problem.notes() + _stopping_notes(path, step, rule, len(path) < len(whole)),
+        notes=problem.notes() + notes,
         settings=settings | {"alpha": alpha, "rule": rule, "folds": folds, "noise": noise, "variance": variance},
     )

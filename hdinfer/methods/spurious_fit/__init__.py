@@ -22,7 +22,6 @@ from ...families.base import Family, Objective, has_known_law
 from ...families.losses import LAD, Loss
 from ...inputs.problem import prepare
 from ...inputs.regression import Regression
-from .chance import Chance
 from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
 from hdinfer.methods.spurious_fit.chance_ratio import (
     NOISE_ESTIMATES,
@@ -32,6 +31,7 @@ from hdinfer.methods.spurious_fit.chance_ratio import (
     permuted_ratios,
 )
 from .selection import read_selection
+from ...simulation.chance import Chance
 from ...solvers.best_subset import best_fits
 from ...solvers.convex_fit import convex_fit
 
@@ -183,7 +183,17 @@ def _remarks(data: Regression, intercept: bool, plan: _Plan) -> tuple[str, ...]:
         remarks.append("With covariates, an offset or weights, the reference is approximate.")
     return tuple(remarks)
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #a8dd21b1
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #a5973104
+def _power_notes(found: _Comparison, pvalue: float) -> tuple[str, ...]:
+    if pvalue <= 0.05 or np.quantile(found.draws, 0.95) < 0.95 * found.perfect:
+        return ()
+    return (
+        "This many columns fit pure noise almost perfectly, so the test has no power. To ask whether there is any "
+        "signal, run debiased_lasso(X, y).test(nulls.Sparsity(0)). For a model small enough to judge, run "
+        "guarded_lasso.",
+    )
+
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #9ff9e914
 @entry_point
 def spurious_fit_test(
     X: Any,
@@ -291,6 +301,6 @@ def spurious_fit_test(
         pvalue=pvalue,
         draws=draws,
         selected=problem.model.labels(slots),
-        notes=problem.notes() + notes + _remarks(problem.data, intercept, plan),
+        notes=problem.notes() + notes + _power_notes(found, pvalue) + _remarks(problem.data, intercept, plan),
         settings=settings,
     )

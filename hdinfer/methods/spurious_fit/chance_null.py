@@ -20,7 +20,7 @@ from ...core.plots import BLUE, GREY, axes
 from ...core.results import Report
 from ...inputs.design import Design
 from ...inputs.problem import prepare
-from .chance import REFERENCES, Chance, chance_draws, r_squared
+from ...simulation.chance import REFERENCES, Chance, chance_draws, r_squared
 from ...solvers.best_subset import SEARCHES
 
 # %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #d4946710
