@@ -65,7 +65,7 @@ def refuse_perfect_fit(problem: Problem, pilot: Pilot) -> None:
             "Check that X does not hold y, or a column computed from it."
         )
 
-# %% ../../nbs/engines/classical.ipynb #e5144c63
+# %% ../../nbs/engines/classical.ipynb #2054ceac
 def classical_engine(problem: Problem, options: Options) -> Engine:
     """The engine of `method="classical"`, or an error that says why the fit does not exist."""
     if options.penalty_factor is not None or options.nodewise_factor is not None:
@@ -86,7 +86,7 @@ def classical_engine(problem: Problem, options: Options) -> Engine:
         )
     fit = refit(data, every)
     if not fit.converged:
-        runaway = problem.model.names([np.argmax(np.abs(fit.coef) * (every >= problem.model.intercept))])[0]
+        runaway = problem.model.names(np.argsort(np.abs(fit.coef) * (every >= problem.model.intercept))[-1:])[0]
         raise ValueError(
             f"method='classical' has no finite estimate: columns such as {runaway} separate the response. "
             "Use method='auto'."

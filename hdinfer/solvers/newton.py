@@ -15,8 +15,6 @@ from numba.extending import overload, register_jitable
 
 from ..core.checks import Array
 from ..core.compiled import compiled
-from ..families.binomial import Binomial
-from ..families.poisson import Poisson
 from ..inputs.regression import Regression
 from hdinfer.solvers.active_set import (
     ActiveSet,
@@ -31,12 +29,9 @@ from hdinfer.solvers.active_set import (
     retarget,
     shortlist,
 )
+from .kernels import LOGISTIC_KERNEL, NO_KERNEL, evaluate_kernel, kernel_of
 
-# %% ../../nbs/solvers/newton.ipynb #dbd106a0
-_BINOMIAL = 0
-_POISSON = 1
-
-
+# %% ../../nbs/solvers/newton.ipynb #3c7d854a
 class _Fit(NamedTuple):
     y: Array
     weights: Array
@@ -57,26 +52,7 @@ def _evaluate(loss: Any, fit: _Fit) -> float:
 @overload(_evaluate, strict=False, jit_options={"error_model": "numpy"})
 def _evaluate_family(loss: Any, fit: Any) -> Callable[..., float]:
     def evaluate(loss: Any, fit: Any) -> float:
-        total = 0.0
-        for i in range(len(fit.y)):
-            y = fit.y[i]
-            eta = fit.eta[i]
-            weight = fit.weights[i]
-            if loss == _BINOMIAL:
-                odds = math.exp(-abs(eta))
-                likelier = 1 / (1 + odds)
-                mean = likelier if eta > 0 else odds * likelier
-                variance = odds * likelier**2
-                value = math.log1p(odds) + max(eta, 0.0) - y * eta
-            else:
-                value = mean = variance = math.exp(min(eta, 300.0))
-                if y > 0:
-                    gap = eta - math.log(y)
-                    value = y * (math.expm1(min(gap, 300.0)) - gap)
-            fit.scores[i] = weight * (y - mean)
-            fit.curvature[i] = weight * max(variance, 1e-10)
-            total += weight * value
-        return total
+        return evaluate_kernel(loss, fit.y, fit.weights, fit.eta, fit.scores, fit.curvature)
 
     return evaluate
 
@@ -197,7 +173,7 @@ def _separates(y: Array, columns: Array, factors: Array, working: Array, old: Ar
         harm = max(harm, shift[i] * (1 - y[i]), -shift[i] * y[i])
     return gain > 1e-3 and harm < 1e-7 * gain
 
-# %% ../../nbs/solvers/newton.ipynb #c940bca6
+# %% ../../nbs/solvers/newton.ipynb #408ca995
 @register_jitable(error_model="numpy")
 def _minimise(
     loss: Any,
@@ -223,7 +199,7 @@ def _minimise(
         new = _minimum(model.active, working, fit.coef)
         step = 1.0
         (pull, rounding) = _sizes(fit)
-        if loss == _BINOMIAL and not separated:
+        if loss == LOGISTIC_KERNEL and not separated:
             separated = _separates(fit.y, columns, factors, working, old, new)
         while True:
             trial = n * penalty * _place(fit, columns, factors, working, old, new, step) + _evaluate(loss, fit)
@@ -279,7 +255,7 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
             guess = value + reach * (value - path[step - 1, column])
             coef[column] = guess if guess * value > 0 else 0.0
 
-# %% ../../nbs/solvers/newton.ipynb #8c7dfb3d
+# %% ../../nbs/solvers/newton.ipynb #f2d659c3
 def _follow(
     loss: Any,
     model: _Quadratic,
@@ -332,8 +308,7 @@ def newton_path(data: Regression, penalties: Array, start: Array) -> tuple[Array
     )
     screen = empty_screen(columns)
     path = np.zeros((len(penalties), p))
-    kernels: dict[type, int] = {Binomial: _BINOMIAL, Poisson: _POISSON}
-    kernel = kernels.get(type(data.loss))  # any other loss runs in Python
-    if kernel is not None:
+    kernel = kernel_of(data.loss)
+    if kernel != NO_KERNEL:
         return path, _follow_family(kernel, model, fit, screen, columns, factors, penalties, 0.0, path)
     return path, _follow(data.loss, model, fit, screen, columns, factors, penalties, 1.0, path)
