@@ -5,41 +5,67 @@
 # %% auto #0
 __all__ = ['SelectSignificant']
 
-# %% ../nbs/selector.ipynb #65c97729
+# %% ../nbs/selector.ipynb #159d00cf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from .core.checks import Array
+from .core.checks import Array, check_count, check_number, check_option
+from .inputs.design import Design, standardised
 from .methods.debiased_lasso import debiased_lasso
+from .methods.find_signals import find_signals
 
-# %% ../nbs/selector.ipynb #6b11c163
+# %% ../nbs/selector.ipynb #9962da24
+def _weighted_rows(sample_weight: Any, n: int) -> tuple[Array, Array | None]:
+    """The rows that count and their weights. In scikit-learn, a weight of zero leaves its row out."""
+    if sample_weight is None:
+        return np.arange(n), None
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n,):
+        raise ValueError(f"sample_weight has shape {weights.shape}. Give one weight for each of the {n:,} rows.")
+    if (weights < 0).any() or not weights.any():
+        raise ValueError(
+            "sample_weight is negative somewhere, or all zero. Give positive weights to the rows that count."
+        )
+    return np.flatnonzero(weights), weights[weights > 0]
+
+# %% ../nbs/selector.ipynb #0f26bd52
 class SelectSignificant(SelectorMixin, BaseEstimator):
     """Keep the columns whose debiased coefficient differs from zero, after adjusting for the number of tests.
 
     It makes the assumptions of `debiased_lasso`: independent rows, the right model, and few large coefficients.
-    It may keep no column at all. `X` must be numeric, so encode categories in an earlier step.
+    Unless `min_features` is set, it may keep no column. `X` must be numeric, so encode categories in an earlier step.
 
     Parameters
     ----------
     alpha, adjust
         A column is kept if its adjusted p-value is at most `alpha`. "max" controls the chance of keeping any
         useless column; "bh" controls their share, and keeps more. See `summary` for the others.
+    by
+        "columns" tests each column. "sets" keeps every member of the sets that `find_signals` gives at level
+        `1 - alpha`, which suits correlated columns; it takes neither `adjust` nor `robust`.
+    unpenalized
+        Columns that are adjusted for, and always kept.
+    min_features
+        If fewer columns than this are kept, the next best fill the gap, so that later steps have something to fit.
+        No error rate covers those.
     family, robust, n_jobs
         As in `debiased_lasso`.
     random_state
-        The seed of the simulated maximum.
+        The seed of the simulated maximum, or of the sampler.
 
     Attributes
     ----------
     summary_
-        The fit's table, with a row for each column.
+        The fit's table, with a row for each column; or, by sets, for each set.
     pvalues_
-        The adjusted p-values; one for a column that was constant or a copy.
+        By columns: the adjusted p-values; one for a column that was constant or a copy.
+    inclusion_
+        By sets: each column's posterior probability of acting.
 
     Examples
     --------
@@ -55,6 +81,9 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         self,
         alpha: float = 0.05,
         *,
+        by: str = "columns",
+        unpenalized: Any = None,
+        min_features: int = 0,
         adjust: str | None = "max",
         family: str = "gaussian",
         robust: bool = False,
@@ -62,18 +91,31 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         n_jobs: int | None = None,
     ) -> None:
         self.alpha = alpha
+        self.by = by
+        self.unpenalized = unpenalized
+        self.min_features = min_features
         self.adjust = adjust
         self.family = family
         self.robust = robust
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any) -> "SelectSignificant":
-        """Test every column of `X`."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SelectSignificant":
+        """Judge every column of `X`. `sample_weight` is as in `debiased_lasso`, but a zero leaves its row out.
+
+        A weight does not stand for repeated rows: those would not be independent.
+        """
+        check_option("by", self.by, ("columns", "sets"))
+        if self.by == "sets" and (self.robust or self.adjust != "max"):
+            raise ValueError("adjust and robust have no use with by='sets'. Leave them out, or use by='columns'.")
         numeric = self.family != "binomial"
         values, response = validate_data(
             self, X, y, accept_sparse=["csr", "csc"], ensure_min_samples=10, y_numeric=numeric
         )
+        if check_count("min_features", self.min_features, minimum=0) > values.shape[1]:
+            raise ValueError(f"min_features is {self.min_features}, but X has {values.shape[1]:,} columns. Lower it.")
+        rows, weights = _weighted_rows(sample_weight, len(response))
+        values = values[rows]
         if hasattr(self, "feature_names_in_"):
             values = pd.DataFrame(
                 values.toarray() if hasattr(values, "toarray") else values, columns=self.feature_names_in_
@@ -83,16 +125,36 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             if isinstance(self.random_state, np.random.RandomState)
             else self.random_state
         )
+        response = response[rows]
         if isinstance(y, pd.Series) and not numeric:
-            response = y.reset_index(drop=True)  # keeps the order of the categories, which names the event
-        fit = debiased_lasso(values, response, self.family, robust=self.robust, rng=seed, n_jobs=self.n_jobs)
-        self.summary_ = fit.summary(self.alpha, self.adjust)
-        self.pvalues_ = self.summary_["pvalue_adjusted"].fillna(1).to_numpy()
+            response = y.iloc[rows].reset_index(drop=True)  # keeps the order of the categories, which names the event
+        design = Design(values)
+        options = {"unpenalized": self.unpenalized, "sample_weight": weights, "rng": seed, "n_jobs": self.n_jobs}
+        judge = self._judge_sets if self.by == "sets" else self._judge_columns
+        support, doubt = judge(design, response, options)
+        if self.unpenalized is not None:
+            support[standardised(design, True).table.positions(self.unpenalized, "unpenalized")] = True
+        support[np.lexsort((doubt, ~support))[: self.min_features]] = True
+        self._support = support
         return self
 
+    def _judge_columns(self, design: Design, y: Any, options: dict[str, Any]) -> tuple[Array, Array]:
+        """Which columns are found, and a number for each that is small for the best."""
+        fit = debiased_lasso(design, y, self.family, robust=self.robust, **options)
+        self.summary_ = fit.summary(self.alpha, self.adjust)
+        self.pvalues_ = self.summary_["pvalue_adjusted"].fillna(1).to_numpy()
+        return self.pvalues_ <= self.alpha, self.summary_["pvalue"].fillna(np.inf).to_numpy()
+
+    def _judge_sets(self, design: Design, y: Any, options: dict[str, Any]) -> tuple[Array, Array]:
+        signals = find_signals(design, y, self.family, 1 - check_number("alpha", self.alpha, high=1), **options)
+        self.summary_ = signals.table
+        self.inclusion_ = signals.inclusion.to_numpy()
+        members = [label for labels in signals.table["columns"] for label in labels]
+        return signals.inclusion.index.isin(members), -self.inclusion_
+
     def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return self.pvalues_ <= self.alpha
+        check_is_fitted(self, "_support")
+        return self._support.copy()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

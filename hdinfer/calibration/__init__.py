@@ -20,6 +20,7 @@ from ..inputs.design import Design
 from ..inputs.problem import prepare, require_family
 from ..inputs.vectors import read_vector
 from ..methods.debiased_lasso import columns_of_interest, debiased_lasso
+from ..methods.find_signals import find_signals
 from ..methods.partial_penalized import partial_penalized_test
 from ..simulation.planting import Planter
 from ..simulation.verdict import Calibration, few_draws, measure
@@ -65,7 +66,14 @@ def _planter(
         df = check_number("df", df, low=2)
     return Planter(problem, loss, np.full(count, sizes), mean, levels, df)
 
-# %% ../../nbs/calibration/index.ipynb #34b88a89
+# %% ../../nbs/calibration/index.ipynb #85f66fa1
+def _alpha_of_sets(alpha: float, level: Any) -> float:
+    implied = round(1 - check_number("level", level, high=1), 12)
+    if alpha != 0.05 and not np.isclose(alpha, implied):
+        raise ValueError(f"level={level:g} means alpha={implied:g}, but alpha is {alpha:g}. Give only one of them.")
+    return implied
+
+# %% ../../nbs/calibration/index.ipynb #82980a52
 @entry_point
 def calibrate(
     X: Any,
@@ -98,7 +106,8 @@ def calibrate(
         "no column matters", or a table with a row for each column and `lower` and `upper`, or `pvalue_adjusted`.
         It gets factors as indicator columns.
     replicates, alpha
-        The number of simulated responses, and the level of the tests and intervals.
+        The number of simulated responses, and the level of the tests and intervals. For "find_signals", `alpha` is
+        the promised share of false sets: one minus its `level`, which may be given instead.
     mean
         The mean response: the share of cases (default 0.5) or the mean count (default 2).
     noise, df
@@ -124,8 +133,10 @@ def calibrate(
     trial = next((trial for known, trial in TRIALS.items() if known is method), own_trial)
     if method is debiased_lasso and options.get("columns") is not None:
         planter = replace(planter, reported=columns_of_interest(planter.problem, options["columns"])[0])
+    if method is find_signals:
+        alpha = _alpha_of_sets(alpha, options.setdefault("level", 1 - alpha))
     if trial is not own_trial:
-        draws = {} if method is partial_penalized_test else {"n_draws": few_draws(alpha)}
+        draws = {} if method in (partial_penalized_test, find_signals) else {"n_draws": few_draws(alpha)}
         run = partial(method, planter.problem.design, family=family, n_jobs=1, progress=False, **draws | options)
     else:
         run = partial(run_own, method, planter.problem.model.table, options)

@@ -17,6 +17,7 @@ from ..core.projection import project_out, span
 from ..fit import DebiasedFit
 from ..inputs.tables import Table
 from ..methods.debiased_lasso import debiased_lasso
+from ..methods.find_signals import find_signals
 from ..methods.guarded_lasso import guarded_lasso
 from ..methods.partial_penalized import partial_penalized_test
 from ..methods.projection_pursuit import projection_pursuit_test
@@ -53,7 +54,7 @@ def _noise_trial(rng: np.random.Generator, planter: Planter, finds: Callable[[Ar
         found["power"] = finds(planter.response(coef, rng))
     return found
 
-# %% ../../nbs/calibration/trials.ipynb #f5301396
+# %% ../../nbs/calibration/trials.ipynb #647f8408
 def _spurious_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
     data = planter.problem.data
     basis = span(data.X[:, data.free])
@@ -68,8 +69,27 @@ def _spurious_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha:
 def _guarded_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
     return _noise_trial(rng, planter, lambda y: len(run(y, alpha=alpha, rng=rng).selected) > 0)
 
+# %% ../../nbs/calibration/trials.ipynb #7d5714cc
+def _score_sets(sets: list[set[Any]], planted: set[Any]) -> dict[str, float]:
+    """One replicate's figures, from the labels in each set and those of the signals."""
+    if not planted:
+        return {"share of runs with a set": len(sets) > 0}
+    return {
+        "sets": len(sets),
+        "false sets": sum(planted.isdisjoint(members) for members in sets),
+        "power": len(planted & set().union(*sets)) / len(planted),
+    }
 
+
+def _sets_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
+    coef = planter.coefficients(rng)
+    table = run(planter.response(coef, rng), rng=rng).table
+    planted = planter.problem.model.labels(np.flatnonzero(coef))
+    return _score_sets([set(members) for members in table["columns"]], set(planted))
+
+# %% ../../nbs/calibration/trials.ipynb #f68eb2c0
 TRIALS: dict[Any, Any] = {
+    find_signals: _sets_trial,
     debiased_lasso: coefficient_trial,
     subspace_test: _claim_trial,
     projection_pursuit_test: _claim_trial,

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import check_count, check_number, gathered_warnings
+from ..core.checks import Array, check_count, check_number, gathered_warnings
 from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import plot_rates
 from ..core.results import Report
-from . import simulate
+from . import Study, simulate
 from .planting import Planter, Run
 
 # %% ../../nbs/simulation/verdict.ipynb #4b8072a2
@@ -64,7 +64,7 @@ class Calibration(Report):
     def _table(self) -> pd.DataFrame:
         return self.rates.round(3).astype(object).fillna("")
 
-# %% ../../nbs/simulation/verdict.ipynb #5f001cc6
+# %% ../../nbs/simulation/verdict.ipynb #ed5218de
 def _in_words(rates: pd.Series) -> str:
     phrases = [f"{name} is {100 * rate:.3g}%" for name, rate in rates.items()]
     if len(phrases) < 2:
@@ -87,6 +87,8 @@ def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.Da
     rough = ""
     if summary["replicates"] * alpha < 2:
         rough = " With so few replicates this is only a rough check."
+    elif summary.get("sets", np.inf) * alpha < 2:
+        rough = " With so few sets this is only a rough check."
     if summary["failed"] > 0.05 * summary["replicates"]:
         return rates, "Do not rely on it here: the method failed on many of the replicates."
     if words["fails"]:
@@ -96,12 +98,33 @@ def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.Da
             rates,
             f"Doubtful: {words['unclear']}, worse than promised but within simulation error. Raise replicates.",
         )
+    if rates["promised"].isna().all():
+        return rates, "Nothing was found in any replicate, so there is no error rate to judge. Raise size."
     weak = ""
     if rates["rate"].get("power", 1) < 0.5:
         weak = " But power is low, so finding nothing would say little."
     return rates, "The error rates hold on this design, for signals like these." + weak + rough
 
-# %% ../../nbs/simulation/verdict.ipynb #b7c0ee1a
+# %% ../../nbs/simulation/verdict.ipynb #c8d7ed34
+def _ratio_of_totals(parts: Array, wholes: Array) -> tuple[float, float]:
+    """`sum(parts) / sum(wholes)` over independent replicates, and its standard error."""
+    ratio = parts.sum() / wholes.sum()
+    return ratio, np.std(parts - ratio * wholes, ddof=1) / wholes.mean() / np.sqrt(len(wholes))
+
+
+def _summarise(study: Study) -> tuple[pd.Series, list[str]]:
+    """The study's summary and the rates to judge. Counts of sets become a share, if there is any set."""
+    summary = study.summary().iloc[0].copy()
+    if "sets" not in study.measures:
+        return summary, study.measures
+    false, sets = study.records[["false sets", "sets"]].dropna().to_numpy().T
+    summary["sets"] = sets.sum()
+    if not sets.any():
+        return summary, ["power"]
+    summary["share of false sets"], summary["share of false sets_se"] = _ratio_of_totals(false, sets)
+    return summary, ["share of false sets", "power"]
+
+# %% ../../nbs/simulation/verdict.ipynb #874c38d1
 def few_draws(alpha: float) -> int:
     """Enough draws for a test at level `alpha` to lose little power."""
     return round(10 / check_number("alpha", alpha, high=1)) - 1
@@ -130,15 +153,17 @@ def measure(
         if n_jobs == -1 and (time.perf_counter() - start) * replicates < 8:
             n_jobs = 1
     study = simulate(replicate, None, replicates, seed=seed, n_jobs=n_jobs, progress=progress)
-    summary = study.summary().iloc[0]
     errors = study.records["message"][study.records["failed"]]
     if len(errors) > replicates - 2:
         raise ValueError(f"The method failed on the simulated responses, with {errors.iloc[0]}")
     notes = tuple(f"{len(errors):,} replicates failed and are left out. The first: {error}" for error in errors[:1])
+    summary, measures = _summarise(study)
+    if "sets" in summary:
+        notes += (f"Sets reported, over all replicates: {summary['sets']:,.0f}.",)
     return Calibration(
         name,
         replace(planter.problem, event=None).describe(),
-        *_judge(summary, study.measures, alpha),
+        *_judge(summary, measures, alpha),
         replicates=replicates,
         failed=len(errors),
         warned=int(summary["warned"]),

@@ -1,0 +1,131 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import hdinfer as hd
+
+pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+
+N = 80
+
+
+@pytest.fixture
+def X():
+    return pd.DataFrame(hd.datasets.toeplitz_design(N, 30, 0.5, rng=0)).add_prefix("g")
+
+
+@pytest.fixture
+def noise():
+    return np.random.default_rng(1).standard_normal(N)
+
+
+def find(X, y, family="gaussian", **options):
+    return hd.find_signals(X, y, family, **{"rng": 0, "n_jobs": 1} | options)
+
+
+def sets(result):
+    return sorted(sorted(members) for members in result.table["columns"])
+
+
+def test_copies_appear_in_their_columns_set(X, noise):
+    result = find(X.assign(copy=X["g3"], one=1.0), 2 * X["g3"] + noise)
+    assert sets(result) == [["copy", "g3"]]
+    assert result.inclusion[["g3", "copy", "one"]].tolist() == pytest.approx([0.5, 0.5, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_one_seed_gives_one_answer_whatever_n_jobs(X, family):
+    y = hd.datasets.simulate_response(X[["g3"]], [1], family, rng=1)
+    one = find(X, y, family)
+    assert one.inclusion.idxmax() == "g3"
+    assert one.inclusion.equals(find(X, y, family, n_jobs=2).inclusion)
+    assert not one.inclusion.equals(find(X, y, family, rng=1).inclusion)
+
+
+def test_a_fit_gives_the_same_sets(X, noise):
+    y = X["g3"] + noise
+    assert hd.debiased_lasso(X, y, rng=0, n_jobs=1).signals().inclusion.equals(find(X, y).inclusion)
+
+
+def test_order_units_and_signs_change_nothing(X, noise):
+    y = X["g3"] - 0.5 * X["g20"] + noise
+    rng = np.random.default_rng(2)
+    changed = (X * rng.choice([-1e3, 1e-3, -1], 30) + 7).iloc[:, rng.permutation(30)]
+    before = find(X, y)
+    after = find(changed, 5 - 100 * y)
+    assert sets(before) and sets(after) == sets(before)
+    assert np.allclose(after.inclusion[X.columns], before.inclusion, atol=0.03)
+
+
+@pytest.mark.parametrize("factors", [1, 25], ids=["adjusted for", "searched"])
+def test_the_reference_level_changes_nothing(X, noise, factors):
+    rng = np.random.default_rng(2)
+    levels = pd.DataFrame({f"f{j}": rng.permutation(np.resize(list("abc"), N)) for j in range(factors)})
+    y = 3 * (levels["f0"] == "a") + noise
+    first = find(X.join(levels), y)
+    second = find(X.join(levels.astype(pd.CategoricalDtype(list("cba")))), y)
+    assert sets(first) == [["f0[b]", "f0[c]"]]
+    assert sets(second) == [["f0[a]", "f0[b]"]]
+    assert np.allclose(first.inclusion[X.columns], second.inclusion[X.columns], atol=0.03)
+
+
+def test_unpenalized_columns_and_offsets_are_adjusted_for(X, noise):
+    y = 2 * X["g3"] + 2 * X["g20"] + noise
+    assert sets(find(X, y)) == [["g20"], ["g3"]]
+    assert sets(find(X, y, unpenalized=["g3"])) == [["g20"]]
+    assert sets(find(X, y, offset=2 * X["g3"])) == [["g20"]]
+
+
+def test_an_exposure_is_no_signal(X):
+    y = np.random.default_rng(1).poisson(np.exp(1 + X["g3"]))
+    assert sets(find(X, y, "poisson")) == [["g3"]]
+    assert sets(find(X, y, "poisson", offset=X["g3"])) == []
+
+
+def test_weights_choose_the_rows_that_count(X, noise):
+    early = np.arange(N) < N / 2
+    y = 2 * np.where(early, X["g3"], X["g20"]) + noise
+    assert sets(find(X, y, sample_weight=np.where(early, 1, 0.05))) == [["g3"]]
+    assert sets(find(X, y, sample_weight=np.where(early, 0.05, 1))) == [["g20"]]
+
+
+def test_one_wild_row_on_a_rare_column_gives_no_set(X, noise):
+    row = np.arange(N)
+    assert sets(find(X.assign(rare=1.0 * (row < 1)), noise + 12 * (row < 1))) == []
+    assert sets(find(X.assign(rare=1.0 * (row < 2)), noise + 12 * (row < 1))) == []
+    assert sets(find(X.assign(rare=1.0 * (row < 6)), noise + 12 * (row < 6))) == [["rare"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("level", 0), ("level", 1), ("level", 95), ("max_size", 0), ("max_size", 2.5)]
+)
+def test_bad_arguments_are_named(X, noise, name, value):
+    with pytest.raises((ValueError, TypeError), match=name):
+        find(X, noise, **{name: value})
+
+
+def test_the_plot_shows_every_column_and_each_set(X, noise):
+    result = find(X, 2 * X["g3"] + noise)
+    ax = result.plot(Figure().subplots())
+    assert np.array_equal(ax.collections[0].get_offsets()[:, 1], result.inclusion)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["g3"]
+    assert find(X, noise).plot(Figure().subplots()).get_legend() is None
+
+
+def calibrate(X, **options):
+    return hd.calibrate(X, method="find_signals", replicates=6, rng=0, n_jobs=1, **options)
+
+
+def test_calibrate_counts_sets(X):
+    rates = calibrate(X, size=2, level=0.9).rates
+    assert rates.loc["share of false sets", "promised"] == 0.1
+    assert rates.loc["power", "rate"] == 1
+    assert calibrate(X, signals=0).rates.index.tolist() == ["share of runs with a set"]
+    with pytest.raises(ValueError, match="only one"):
+        calibrate(X, alpha=0.2, level=0.9)
+
+
+def test_calibrate_sees_false_sets_and_no_sets(X):
+    assert calibrate(X, signals=1, size=2, level=0.02).rates.loc["share of false sets", "rate"] > 0
+    assert "Nothing was found" in calibrate(X, size=0.001, level=0.999).verdict
