@@ -129,3 +129,30 @@ def test_calibrate_counts_sets(X):
 def test_calibrate_sees_false_sets_and_no_sets(X):
     assert calibrate(X, signals=1, size=2, level=0.02).rates.loc["share of false sets", "rate"] > 0
     assert "Nothing was found" in calibrate(X, size=0.001, level=0.999).verdict
+
+
+@pytest.mark.parametrize("levels", [3, 12])
+def test_a_factor_does_not_take_the_signal_of_a_column_that_resembles_it(levels):
+    rng = np.random.default_rng(0)
+    site = np.arange(72) % levels
+    marker = (site == 0) + 0.1 * rng.standard_normal(72)
+    frame = pd.DataFrame(rng.standard_normal((72, 40))).assign(site=pd.Categorical(site), marker=marker)
+    sets = hd.find_signals(frame, 3 * marker + rng.standard_normal(72), rng=0).table["columns"]
+    assert all("marker" in columns for columns in sets)
+
+
+@pytest.mark.parametrize("levels", [3, 12])
+def test_a_table_of_one_factor(levels):
+    rng = np.random.default_rng(0)
+    site = np.arange(72) % levels
+    frame = pd.DataFrame({"site": pd.Categorical(site)})
+    noise = rng.standard_normal(72)
+    assert hd.find_signals(frame, 3 * (site == 0) + noise, rng=0).table["size"].tolist() == [levels - 1]
+    assert hd.find_signals(frame, noise, max_size=10**12, rng=0).table.empty
+
+
+def test_steep_counts():
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((60, 100))
+    y = rng.poisson(np.exp(2 + 2 * X[:, 0] + X[:, 1]))
+    assert sorted(hd.find_signals(X, y, "poisson", rng=0).table["columns"]) == [[0], [1]]

@@ -15,12 +15,13 @@ from numba.core import event
 
 from .checks import Array
 
-# %% ../../nbs/core/compiled.ipynb #accc6b87
+# %% ../../nbs/core/compiled.ipynb #9ca83c18
 class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, compilation: event.Event) -> None:
-        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith("hdinfer."):
+        function = compilation.data["dispatcher"].py_func  # anyone's: generated code has no module
+        if not self.announced and (function.__module__ or "").startswith("hdinfer."):
             self.announced = True
             print("hdinfer is compiling its solvers. Later runs reuse them.", file=sys.stderr)
 

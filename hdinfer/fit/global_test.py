@@ -142,7 +142,7 @@ def _evidence(values: Array) -> Array:
 def _weighted_evidence(statistics: Array) -> Array:
     return np.column_stack([_evidence(values) for values in statistics.T]) + np.log(list(_WEIGHTS.values()))
 
-# %% ../../nbs/fit/global_test.ipynb #82bb6c19
+# %% ../../nbs/fit/global_test.ipynb #d6341394
 _BATCH = 256  # draws per task; changing it changes every seeded answer
 _GLOBAL_KEY = int.from_bytes(b"any?")
 
@@ -162,7 +162,8 @@ def global_test(box: Box, slots: Array) -> Finding:
     if not len(geometry.eigenvalues):
         raise ValueError("The unpenalized columns determine all the others. Name fewer in unpenalized.")
     trusted = box.engine.options.covariance.trusts_model or problem.data.family.variance_is_exact
-    scheme = chance.scheme("permutation") if trusted else "sign_flips"
+    keeps_mean = problem.data.family.noise_is_estimated and not problem.model.intercept  # no shuffle would move it
+    scheme = chance.scheme("permutation") if trusted and not keeps_mean else "sign_flips"
     batches = parallel_map(
         _draw_batch,
         range(math.ceil(box.n_draws / _BATCH)),

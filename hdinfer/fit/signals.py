@@ -8,7 +8,7 @@ __all__ = ['Signals', 'locate_signals']
 # %% ../../nbs/fit/signals.ipynb #92149ddd
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +17,14 @@ from scipy import special
 
 from ..core.checks import Array, check_count, check_number, listing, warn
 from ..core.plots import plot_inclusion
-from ..core.projection import independent_columns
+from ..core.projection import independent_columns, span
 from ..core.results import Report
 from ..inputs.factors import ModelTerms, read_terms
 from ..inputs.problem import Problem
+from ..solvers.averaging import member_columns
 from ..solvers.packing import CredibleSet, pack
 from ..solvers.pilot import noise_level
-from ..solvers.posterior import CHAINS, Sampler
+from ..solvers.posterior import CHAINS, Sampler, inclusion_by_chain
 from ..solvers.refit import refit
 
 # %% ../../nbs/fit/signals.ipynb #cbcaee8f
@@ -66,20 +67,10 @@ class Signals(Report):
             return None
         return self.table.drop(columns="lead").assign(columns=[listing(names, 3) for names in self._names])
 
-# %% ../../nbs/fit/signals.ipynb #ee01dc27
-_SW = [40, 600, 4800]
-
-
-def _distinct_terms(models: Array, terms: ModelTerms) -> Array:
-    """The drawn `models` as terms, without the outlying rows."""
-    lookup = np.r_[terms.term, np.full(len(terms.data.y) + 1, -1)]
-    drawn = -np.sort(-lookup[models], axis=2)
-    drawn[:, :, 1:][drawn[:, :, 1:] == drawn[:, :, :-1]] = -1
-    return drawn
-
-
-def _inclusion_by_chain(models: Array, width: int) -> Array:
-    return np.array([np.bincount(chain[chain >= 0], minlength=width) for chain in models]) / models.shape[1]
+# %% ../../nbs/fit/signals.ipynb #f4bae1dc
+_WARM_UP = 30
+_FIRST_SWEEPS = 800
+_MOST_SWEEPS = 6400
 
 
 def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
@@ -90,7 +81,17 @@ def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
 def _largest_error(by_chain: Array) -> float:
     return by_chain.std(axis=0, ddof=1).max(initial=0) / math.sqrt(CHAINS)
 
-# %% ../../nbs/fit/signals.ipynb #586c5838
+# %% ../../nbs/fit/signals.ipynb #d830b739
+def _term_columns(terms: ModelTerms) -> Array:
+    """A vector of length one for each term. A factor's is its level that is most like the response."""
+    X = terms.data.X
+    likeness = np.abs((terms.data.y - terms.data.y.mean()) @ X)
+    chosen = np.arange(len(terms.term))
+    order = np.argsort(likeness)
+    chosen[terms.term[order]] = order
+    return X[:, chosen] / math.sqrt(len(X))
+
+
 class _Run(NamedTuple):
     models: Array  # as drawn
     inclusion: Array  # of each term
@@ -99,16 +100,16 @@ class _Run(NamedTuple):
 
 def _run(terms: ModelTerms, level: float, max_size: int, seed: int, **workers: Any) -> _Run:
     sampler = Sampler(terms.data, terms.shares, seed, **workers)
-    unit_columns = terms.data.X / math.sqrt(len(terms.data.y))
-    sampler.draw(_SW[0])
-    models = sampler.draw(_SW[1])
+    unit_columns = _term_columns(terms)
+    sampler.draw(_WARM_UP)
+    models = sampler.draw(_FIRST_SWEEPS)
     while True:
-        settled = models[:, models.shape[1] // 8 :]  # a chain that started badly may need longer than the warm-up
-        drawn = _distinct_terms(settled, terms)
-        inclusion = _inclusion_by_chain(drawn, len(terms.term))
-        sets = pack(drawn.reshape(-1, drawn.shape[2]), unit_columns, level, max_size)
+        settled = models[:, models.shape[1] // 16 :]  # a chain that started badly may need longer than the warm-up
+        drawn = terms.distinct(settled)
+        inclusion = inclusion_by_chain(drawn, len(terms.term))
+        sets = pack(drawn, unit_columns, level, max_size)
         met = _met_by_chain(drawn, sets)
-        if (_largest_error(inclusion) < 0.03 and _largest_error(met) < 0.01) or models.shape[1] >= _SW[2]:
+        if (_largest_error(inclusion) < 0.04 and _largest_error(met) < 0.015) or models.shape[1] >= _MOST_SWEEPS:
             break
         models = np.concatenate([models, sampler.draw(models.shape[1])], axis=1)
     if _largest_error(inclusion) > 0.12 or met.min(initial=1) < level - 0.1:
@@ -118,32 +119,50 @@ def _run(terms: ModelTerms, level: float, max_size: int, seed: int, **workers: A
         )
     return _Run(settled, inclusion.mean(axis=0), sets)
 
-# %% ../../nbs/fit/signals.ipynb #37ee2266
-def _factor_probability(terms: ModelTerms, factor: int, models: Array) -> float:
-    """The posterior probability that an adjusted `factor` matters, from a few of the `models` drawn with it."""
+# %% ../../nbs/fit/signals.ipynb #35705c60
+def _factor_log_odds(terms: ModelTerms, levels: Array, members: Array) -> float:
+    """The log odds for adding a factor's `levels` to the model of these drawn `members`."""
     data = terms.data
     n, width = data.X.shape
-    levels = terms.columns_of(np.array([factor]))
+    others = np.r_[np.setdiff1d(data.free, levels), members]
+    X = member_columns(data.X, np.r_[others, levels])
+    few = replace(data, X=X, factors=np.zeros(X.shape[1]))
+    every = independent_columns(X, few.free)
+    without = every[every < len(others)]
+    small, large = (refit(few, columns, firth=True).eta for columns in (without, every))
+    noise = noise_level(few, large, len(every))[0] ** 2
+    if data.family.may_overdisperse:
+        noise = max(noise, few.dispersion(large, len(every)))
+    q = len(every) - len(without)
+    fall = max(2 * n * (few.mean_loss(small) - few.mean_loss(large)) / noise, 0)
+    if data.family.noise_is_estimated and q:  # the chi-square value with the F statistic's tail
+        fall = special.chdtri(q, max(special.fdtrc(q, max(n - len(every), 1), fall / q), 1e-300))
     g = np.geomspace(0.5, 512, 11)
+    evidence = special.logsumexp(g * fall / (2 + 2 * g) - q / 2 * np.log1p(g), b=1 / len(g))
     candidates = len(np.unique(terms.term[data.factors > 0])) + len(terms.adjusted)
-    log_odds = []
-    for model in models[:, :: math.ceil(models.shape[1] / 3)].reshape(-1, models.shape[2]):
-        members = model[(model >= 0) & (model < width)]
-        without = independent_columns(data.X, np.r_[np.setdiff1d(data.free, levels), members])
-        every = independent_columns(data.X, np.r_[without, levels])
-        small, large = (refit(data, columns, firth=True).eta for columns in (without, every))
-        noise = noise_level(data, large, len(every))[0] ** 2
-        if data.family.may_overdisperse:
-            noise = max(noise, data.dispersion(large, len(every)))
-        q = len(every) - len(without)
-        fall = max(2 * n * (data.mean_loss(small) - data.mean_loss(large)) / noise, 0)
-        if data.family.noise_is_estimated and q:  # the chi-square value with the F statistic's tail
-            fall = special.chdtri(q, max(special.fdtrc(q, n - len(every), fall / q), 1e-300))
-        evidence = special.logsumexp(g * fall / (2 + 2 * g) - q / 2 * np.log1p(g), b=1 / len(g))
-        log_odds.append(evidence + math.log((len(members) + 1) / (candidates + 1)))
-    return float(special.expit(math.log(len(log_odds)) - special.logsumexp(-np.array(log_odds))))
+    return evidence + math.log((np.sum(members < width) + 1) / (candidates + 1))
 
-# %% ../../nbs/fit/signals.ipynb #ccacfe77
+# %% ../../nbs/fit/signals.ipynb #0363e785
+def _factor_probability(terms: ModelTerms, factor: int, models: Array, seed: int) -> float:
+    """The posterior probability that an adjusted `factor` matters. `models` were drawn with it."""
+    levels = terms.columns_of(np.array([factor]))
+    X = terms.data.X.copy(order="F")
+    X[:, levels] = 0
+    sampler = Sampler(replace(terms.data, X=X), terms.shares, seed)
+    sampler.draw(_WARM_UP)
+
+    # Without the factor a whole level may pass for outliers. Only a level of one or two rows should.
+    leverages = np.sum(span(terms.data.X[:, np.union1d(terms.data.free, levels)]) ** 2, axis=1)
+    counts = np.r_[np.ones(len(terms.term), bool), leverages > 0.4, False]
+
+    def log_odds(drawn: Array) -> Array:
+        return np.array([_factor_log_odds(terms, levels, model[counts[model]]) for model in drawn[:, -1]])
+
+    harmonic = -special.logsumexp(-log_odds(models), b=1 / CHAINS)
+    plain = special.logsumexp(log_odds(sampler.draw(_WARM_UP)), b=1 / CHAINS)
+    return float(special.expit(min(harmonic, plain)))
+
+# %% ../../nbs/fit/signals.ipynb #c380c4fb
 def _labelled(problem: Problem, terms: ModelTerms, inclusion: Array, sets: list[CredibleSet]) -> dict[str, Any]:
     model = problem.model
     varies = model.first_copy >= 0
@@ -152,14 +171,14 @@ def _labelled(problem: Problem, terms: ModelTerms, inclusion: Array, sets: list[
     copies = np.bincount(slots[varies], minlength=len(inclusion))
     own = np.where(varies, inclusion[term_of] / np.maximum(copies[slots], 1), 0)
 
+    unit_columns = _term_columns(terms)
     rows = []
     positions = []
     for found in sorted(sets, key=lambda found: (len(found.members), -found.probability)):
         members = found.members[np.argsort(-inclusion[found.members], kind="stable")]
         positions.append(np.concatenate([np.flatnonzero(term_of == member) for member in members]))
         labels = model.table.labels[positions[-1]].tolist()
-        columns = terms.data.X[:, members]
-        likeness = np.abs(columns[:, 0] @ columns) / len(columns)
+        likeness = np.abs(unit_columns[:, members[0]] @ unit_columns[:, members])
         rows.append((labels, len(labels), found.probability, labels[0], min(likeness.min(), 1.0)))
     types = {"columns": object, "size": int, "probability": float, "lead": object, "correlation": float}
     return {
@@ -169,17 +188,17 @@ def _labelled(problem: Problem, terms: ModelTerms, inclusion: Array, sets: list[
         "_names": [[model.table.name(position) for position in members] for members in positions],
     }
 
-# %% ../../nbs/fit/signals.ipynb #4b5ae72e
+# %% ../../nbs/fit/signals.ipynb #d379107c
 def locate_signals(problem: Problem, level: float, max_size: int, seed: int, **workers: Any) -> Signals:
     """The sets of a checked problem."""
     level = check_number("level", level, high=1)
     max_size = check_count("max_size", max_size)
     if not problem.data.factors.any():
         raise ValueError("Every column is unpenalized, so there is no signal to look for. Name fewer in unpenalized.")
-    terms = read_terms(problem)
+    terms = read_terms(problem, least_levels=9)
     models, inclusion, sets = _run(terms, level, max_size, seed, **workers)
     for factor in terms.adjusted:
-        inclusion[factor] = _factor_probability(terms, factor, models)
+        inclusion[factor] = _factor_probability(terms, factor, models, seed)
         if inclusion[factor] >= level:
             sets.append(CredibleSet(np.array([factor]), inclusion[factor]))
     return Signals(

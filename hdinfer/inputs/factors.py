@@ -16,7 +16,7 @@ from .columns import Factor
 from .problem import Problem
 from .regression import Regression
 
-# %% ../../nbs/inputs/factors.ipynb #602b738d
+# %% ../../nbs/inputs/factors.ipynb #6d63cb88
 class ModelTerms(NamedTuple):
     """A problem's regression, as a search should see it."""
 
@@ -33,7 +33,14 @@ class ModelTerms(NamedTuple):
         """All the columns of these `terms`, the reference indicators included."""
         return np.flatnonzero(np.isin(self.term, terms))
 
-# %% ../../nbs/inputs/factors.ipynb #6f0dbf24
+    def distinct(self, models: Array) -> Array:
+        """Drawn `models` as terms, each once, without the outlying rows."""
+        lookup = np.r_[self.term, np.full(len(self.data.y) + 1, -1)]
+        drawn = -np.sort(-lookup[models], axis=-1)
+        drawn[..., 1:][drawn[..., 1:] == drawn[..., :-1]] = -1
+        return drawn
+
+# %% ../../nbs/inputs/factors.ipynb #6b3ff760
 def _wide_factors(problem: Problem) -> list[tuple[Factor, Array]]:
     """The factors of three or more levels that are penalised, with their columns of the model matrix."""
     model = problem.model
@@ -42,8 +49,8 @@ def _wide_factors(problem: Problem) -> list[tuple[Factor, Array]]:
     return [(factor, slots) for factor, slots in placed if problem.data.factors[slots].any()]
 
 
-def read_terms(problem: Problem) -> ModelTerms:
-    """Free each factor that the rows can afford, and complete the indicators of the others."""
+def read_terms(problem: Problem, least_levels: int = 3) -> ModelTerms:
+    """Free each factor of `least_levels` or more that the rows can afford, and complete the others' indicators."""
     data = problem.data
     n, width = data.X.shape
     wide = _wide_factors(problem)
@@ -53,7 +60,7 @@ def read_terms(problem: Problem) -> ModelTerms:
         term[slots] = slots[0]
     for levels in sorted({len(factor.levels) for factor, _ in wide}, reverse=True):
         alike = np.concatenate([slots for factor, slots in wide if len(factor.levels) == levels])
-        if len(np.union1d(np.flatnonzero(penalties == 0), alike)) <= n / 2:
+        if levels >= least_levels and len(np.union1d(np.flatnonzero(penalties == 0), alike)) <= n / 2:
             penalties[alike] = 0
     adjusted = np.unique(term[penalties != data.factors])
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['find_signals']
 
-# %% ../../nbs/methods/find_signals.ipynb #def2c75e
+# %% ../../nbs/methods/find_signals.ipynb #db440cd4
 from typing import Any
 
 from ..core.entry import entry_point

@@ -35,14 +35,15 @@ class _Sparse(Shape):
     def box_gap(self, center: Array, scale: Array) -> float:
         return float(np.max(np.abs(center - self.nearest(center, scale, 1)) / scale))
 
-# %% ../../nbs/nulls/sparse.ipynb #cddff95b
+# %% ../../nbs/nulls/sparse.ipynb #4daaf573
 class Sparsity(Null):
     """The claim that at most `s` coefficients are nonzero, not counting the intercept.
 
     Parameters
     ----------
     s : int
-        Zero or more. A group of copies counts once, and each level of a categorical column counts.
+        Zero or more. A group of copies counts once, and each level of a categorical column counts. In
+        `fit.test`, `Sparsity(0)` says that no column matters beyond the unpenalized ones.
 
     Example
     -------

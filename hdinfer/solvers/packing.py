@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CredibleSet', 'pack']
 
-# %% ../../nbs/solvers/packing.ipynb #3b4404a4
+# %% ../../nbs/solvers/packing.ipynb #38d4bf72
 from typing import NamedTuple
 
 import numpy as np
@@ -13,80 +13,108 @@ import numpy as np
 from ..core.checks import Array
 from ..core.compiled import compiled
 
-# %% ../../nbs/solvers/packing.ipynb #8849c83a
+# %% ../../nbs/solvers/packing.ipynb #8e34fe27
+class _Draws(NamedTuple):
+    models: Array
+    starts: Array
+    holders: Array  # holders[starts[j]:starts[j + 1]] are the draws that hold candidate j
+    counts: Array  # of those, for each chain and candidate
+
+
 @compiled
-def _grow(
-    models: Array, starts: Array, holders: Array, likeness: Array, lead: int, level: float, most: int
-) -> tuple[Array, float]:
-    """The set grown from `lead` and its probability, or no members. `holders[starts[j]:starts[j + 1]]` draw j."""
-    half = len(models) // 2
+def _grow(draws: _Draws, likeness: Array, lead: int, left_out: int, enough: float, most: int) -> tuple[Array, Array]:
+    """Members in the order of choice, and after each the share that they meet of the chain `left_out`, or of all.
+
+    The set stops growing when that share is `enough`.
+    """
+    length = len(draws.models) // len(draws.counts)
     gains = np.zeros(len(likeness))
-    for j in range(len(gains)):
-        gains[j] = np.searchsorted(holders[starts[j] : starts[j + 1]], half)
-    met = np.zeros(len(models), np.bool_)
+    for chain in range(len(draws.counts)):
+        if chain != left_out:
+            gains += draws.counts[chain]
+    is_met = np.zeros(len(draws.models), np.bool_)
     members = np.empty(most, np.int64)
-    counts = np.zeros(2)
+    shares = np.empty(most)
+    met = 0
     j = lead
     for size in range(most):
+        for draw in draws.holders[draws.starts[j] : draws.starts[j + 1]]:
+            if is_met[draw]:
+                continue
+            is_met[draw] = True
+            met += left_out < 0 or draw // length == left_out
+            for place in range(draws.models.shape[1] if draw // length != left_out else 0):
+                if draws.models[draw, place] >= 0:
+                    gains[draws.models[draw, place]] -= 1
         members[size] = j
-        for draw in holders[starts[j] : starts[j + 1]]:
-            if not met[draw]:
-                met[draw] = True
-                counts[int(draw >= half)] += 1
-                for other in models[draw]:
-                    if draw < half and other >= 0:
-                        gains[other] -= 1
-        probability = min(counts[1] / (len(models) - half), (counts[0] + counts[1]) / len(models))
-        if probability >= level:
-            return members[: size + 1], probability
-        best = 0.0
-        for other in range(len(gains)):
-            if gains[other] * likeness[other] > best:
-                best = gains[other] * likeness[other]
-                j = other
-        if best == 0:
-            break
-    return members[:0], 0.0
+        shares[size:] = met / (len(draws.models) if left_out < 0 else length)
+        j = np.argmax(gains * likeness)
+        if shares[size] >= enough or gains[j] * likeness[j] == 0:
+            return members[: size + 1], shares
+    return members, shares
 
-# %% ../../nbs/solvers/packing.ipynb #4cd10258
-_MOST_LEADS = 200
-_LIKE = [1.0]
-
-
+# %% ../../nbs/solvers/packing.ipynb #2af9a695
 class CredibleSet(NamedTuple):
     members: Array
     probability: float
 
 
+def _checked_set(draws: _Draws, likeness: Array, lead: int, level: float, most: int) -> CredibleSet | None:
+    """The set from this `lead`, at the least size whose cross-validated probability reaches the level."""
+    shares = np.mean([_grow(draws, likeness, lead, chain, 1.0, most)[1] for chain in range(len(draws.counts))], axis=0)
+    if shares[-1] < level:
+        return None
+    size = int(np.argmax(shares >= level)) + 1
+    return CredibleSet(_grow(draws, likeness, lead, -1, 1.0, size)[0], float(shares[size - 1]))
+
+# %% ../../nbs/solvers/packing.ipynb #5cb5eea6
+def _smallest_set(
+    draws: _Draws, likeness: Array, leads: Array, level: float, most: int
+) -> tuple[CredibleSet | None, Array]:
+    """The smallest set from any of the `leads`, and which of them may still give one."""
+    grown = [_grow(draws, row, lead, -1, level, most) for row, lead in zip(likeness, leads, strict=True)]
+    sizes = np.array([len(members) for members, _ in grown], int)
+    hopeful = np.array([shares[-1] >= level for _, shares in grown], bool)
+    best = None
+    for row in np.flatnonzero(hopeful)[np.argsort(sizes[hopeful], kind="stable")][:8]:
+        if best is not None and sizes[row] >= len(best.members):
+            break
+        found = _checked_set(draws, likeness[row], leads[row], level, most)
+        if found is not None and (best is None or len(found.members) < len(best.members)):
+            best = found
+    return best, hopeful
+
+# %% ../../nbs/solvers/packing.ipynb #da713034
+_MOST_LEADS = 150
+
+
 def pack(models: Array, unit_columns: Array, level: float, most: int) -> list[CredibleSet]:
     """Disjoint sets of at most `most` candidates that each meet a share `level` of the `models`.
 
-    `models` has a row of distinct candidates for each draw, padded with -1. Its first half chooses, and its second
-    checks. `unit_columns` has a column of length one for each candidate.
+    `models` is chains x draws x places, with distinct candidates in a draw and -1 for an empty place.
+    `unit_columns` has a column of length one for each candidate.
     """
-    draws, places = np.nonzero(models >= 0)
-    drawn, local, counts = np.unique(models[draws, places], return_inverse=True, return_counts=True)
-    models = np.full((len(models), places.max(initial=0) + 1), -1)
-    models[draws, places] = local
-    holders = draws[np.argsort(local, kind="stable")]
-    starts = np.r_[0, np.cumsum(counts)]
+    chains, length, _ = models.shape
+    flat = models.reshape(chains * length, -1)
+    rows, places = np.nonzero(flat >= 0)
+    drawn, local, totals = np.unique(flat[rows, places], return_inverse=True, return_counts=True)
+    flat = np.full((len(flat), places.max(initial=0) + 1), -1)
+    flat[rows, places] = local
+    counts = np.bincount(rows // length * len(drawn) + local, minlength=chains * len(drawn)).reshape(chains, -1)
+    draws = _Draws(flat, np.r_[0, np.cumsum(totals)], rows[np.argsort(local, kind="stable")], counts)
 
-    leads = np.argsort(-counts, kind="stable")[:_MOST_LEADS]
-    leads = leads[counts[leads] >= level * len(models) / most]
+    most = max(min(most, len(drawn)), 1)
+    leads = np.argsort(-totals, kind="stable")[:_MOST_LEADS]
+    leads = leads[totals[leads] >= level * len(flat) / most]
     columns = unit_columns[:, drawn]
-    likeness = np.abs(columns[:, leads].T @ columns) ** _LIKE[0] + 1e-3
-    unused = np.ones(len(drawn), bool)
-
-    def grow(row: int) -> CredibleSet:
-        return CredibleSet(*_grow(models, starts, holders, likeness[row] * unused, leads[row], level, most))
-
-    grown = {row: grow(row) for row in range(len(leads))}
-    found = []
-    while grown := {row: candidate for row, candidate in grown.items() if len(candidate.members)}:
-        best = min(grown.values(), key=lambda candidate: (len(candidate.members), -candidate.probability))
+    likeness = np.abs(columns[:, leads].T @ columns) + 1e-3
+    found: list[CredibleSet] = []
+    while True:
+        best, hopeful = _smallest_set(draws, likeness, leads, level, most)
+        if best is None:
+            return found
         found.append(CredibleSet(drawn[best.members], best.probability))
-        unused[best.members] = False
-        grown = {
-            row: kept if unused[kept.members].all() else grow(row) for row, kept in grown.items() if unused[leads[row]]
-        }
-    return found
+        hopeful &= ~np.isin(leads, best.members)
+        leads = leads[hopeful]
+        likeness = likeness[hopeful]
+        likeness[:, best.members] = 0
