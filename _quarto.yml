@@ -89,7 +89,6 @@ website:
           - solvers/stepwise.ipynb
           - solvers/refit.ipynb
           - solvers/pilot.ipynb
-          - solvers/directions.ipynb
           - solvers/decorrelation.ipynb
           - solvers/*.ipynb
       - section: Inputs

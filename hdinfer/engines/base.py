@@ -14,11 +14,12 @@ from ..core.checks import Array
 from ..core.memory import check_memory
 from .covariance import Covariance
 from .joint import Joint
-from ..inputs.design import remembered
+from ..inputs.design import Design, remembered
 from ..inputs.problem import Problem
+from ..inputs.regression import Regression
 from ..solvers.nodewise import nodewise_residuals
 
-# %% ../../nbs/engines/base.ipynb #649db96e
+# %% ../../nbs/engines/base.ipynb #46c35525
 class Models(NamedTuple):
     """Columns of the model matrix, by how strong the case for them is."""
 
@@ -34,8 +35,11 @@ class Options(NamedTuple):
     penalty_factor: float | None = None
     nodewise_factor: float | None = None
     n_jobs: int | None = 1
+    progress: bool | None = None
+    mu: float | None = None  # these two belong to the decorrelating program
+    tail_exponent: float | None = None
 
-# %% ../../nbs/engines/base.ipynb #4edb4194
+# %% ../../nbs/engines/base.ipynb #5e75e075
 class Engine(ABC):
     """An estimator of the coefficients of a problem's model matrix."""
 
@@ -49,7 +53,7 @@ class Engine(ABC):
         self.options = options
 
     @abstractmethod
-    def coefficients(self, slots: Array, progress: bool | None = None) -> Joint:
+    def coefficients(self, slots: Array) -> Joint:
         """The coefficients of the sorted columns `slots`."""
 
     @abstractmethod
@@ -64,21 +68,33 @@ class Engine(ABC):
     def describe(self) -> str:
         """What it did, in a sentence."""
 
+    def notes(self) -> tuple[str, ...]:
+        """Remarks that cast no doubt on its numbers."""
+        return ()
+
     @property
     def settings(self) -> dict[str, Any]:
         """The tuning values that it used."""
         return {}
 
-# %% ../../nbs/engines/base.ipynb #cec5eb35
+# %% ../../nbs/engines/base.ipynb #d51c3989
 def kept_nodewise(
-    problem: Problem, X: Array, slots: Array, level: float, n_jobs: int | None, progress: bool | None = None
+    design: Design, data: Regression, X: Array, slots: Array, level: float, partners: bool, options: Options
 ) -> Array:
-    """The nodewise residuals of the columns `slots` of the working matrix `X`."""
-    data = problem.data
+    """The nodewise residuals of the columns `slots` of `X`, the working matrix of `data`."""
     n, width = X.shape
     check_memory(8 * n * (3 * width + 2 * len(slots)), "This debiased fit", "Name fewer columns in columns=.")
-    compute = partial(nodewise_residuals, X, slots, level, data.free, n_jobs=n_jobs, progress=progress)
-    if not data.loss.quadratic:
+    compute = partial(
+        nodewise_residuals,
+        X,
+        slots,
+        level,
+        data.free,
+        partners=partners,
+        n_jobs=options.n_jobs,
+        progress=options.progress,
+    )
+    if not data.loss.quadratic or n < design.shape[0]:
         return compute()
-    settings = (problem.model.intercept, level, slots.tobytes(), data.free.tobytes(), data.weights.tobytes())
-    return remembered(problem.design, ("nodewise", len(slots) == len(problem.model.kept)), settings, compute)
+    settings = (width, level, partners, slots.tobytes(), data.free.tobytes(), data.weights.tobytes())
+    return remembered(design, ("nodewise", 2 * len(slots) > width), settings, compute)

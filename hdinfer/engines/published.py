@@ -13,15 +13,14 @@ import numpy as np
 
 from ..core.checks import Array
 from .base import Engine, Models, Options, kept_nodewise
-from .covariance import Residuals, Sandwich
-from .doubts import doubts
+from .covariance import PlainSandwich, Residuals
+from .doubts import checked_pilot, doubts
 from .joint import Joint
-from .pilot import checked_pilot
 from ..inputs.problem import Problem
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #29063516
+# %% ../../nbs/engines/published.ipynb #41b54830
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -29,13 +28,11 @@ class PublishedEngine(Engine):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         data = problem.data
-        super().__init__(
-            problem, options if data.family.noise_is_estimated else options._replace(covariance=Sandwich())
-        )
+        if not (data.family.noise_is_estimated and options.covariance.trusts_model):
+            options = options._replace(covariance=PlainSandwich())
+        super().__init__(problem, options)
         level = self.settings["penalty_factor"] * usual_level(data)
-        self._pilot = checked_pilot(
-            problem, level, classical=False
-        )  # its lasso is the estimator's; the rest finds doubts
+        self._pilot = checked_pilot(problem, level, classical=False)  # only its lasso enters the estimates
         self._coef = self._pilot.lasso
         eta = data.predictor(self._coef)
         self._working = data.linearised(eta)
@@ -48,19 +45,19 @@ class PublishedEngine(Engine):
         selected = np.union1d(self._pilot.backbone, np.flatnonzero(self._coef))
         self.models = Models(self._pilot.backbone, selected, selected)
 
-    def _directions(self, slots: Array, progress: bool | None = None) -> Array:
+    def _directions(self, slots: Array) -> Array:
         """`z / (z @ x)` for each column; zeros for one that the free columns span."""
         X = self._working.X
         level = self.settings["nodewise_factor"] * usual_level(self.problem.data)
-        z = kept_nodewise(self.problem, X, slots, level, self.options.n_jobs, progress)
+        z = kept_nodewise(self.problem.design, self.problem.data, X, slots, level, False, self.options)
         products = np.einsum("ij,ij->j", z, X[:, slots])
         return z / np.where(products > 0, products, np.inf)
 
     def _step(self, start: Array, directions: Array) -> Joint:
         return self.options.covariance.joint(start + self._residuals.values @ directions, directions, self._residuals)
 
-    def coefficients(self, slots: Array, progress: bool | None = None) -> Joint:
-        return self._step(self._coef[slots], self._directions(slots, progress))
+    def coefficients(self, slots: Array) -> Joint:
+        return self._step(self._coef[slots], self._directions(slots))
 
     def combinations(self, functionals: Array) -> Joint:
         slots = np.flatnonzero(functionals.any(axis=0))

@@ -32,7 +32,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Target
 
-# %% ../../nbs/fit/index.ipynb #f7accd76
+# %% ../../nbs/fit/index.ipynb #395c600d
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -40,6 +40,7 @@ class DebiasedFit(Report):
     _box: Box
     _shown: Array  # the table's columns that the summary lists
     _repeat: Run  # fits another response in the same way
+    _doubts: tuple[str, ...]  # those of the notes that its results repeat
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
 
@@ -107,7 +108,7 @@ class DebiasedFit(Report):
         alpha = check_number("alpha", alpha, high=1)
         check_option("adjust", adjust, ["max", "holm", "bonferroni", "bh", "by", None])
         joint = self._box.joint
-        adjusted = joint.pvalues(joint.center / joint.se)
+        adjusted = joint.pvalues(joint.statistics())
         if adjust is not None:
             adjusted = self._step_down if adjust == "max" else adjust_pvalues(adjusted, adjust)
         return coefficient_table(self._box, alpha, adjusted).iloc[self._shown]
@@ -145,7 +146,7 @@ class DebiasedFit(Report):
             method=method,
             hypothesis=claim.description,
             model=self._problem.describe(),
-            notes=self.notes + claim_notes(claim, self._problem),
+            notes=self._doubts + claim_notes(claim, self._problem),
             settings={**self.settings, "simultaneous": simultaneous},
             **outcome._asdict(),
         )
@@ -165,7 +166,7 @@ class DebiasedFit(Report):
         >>> result = fit.interval(hd.targets.ExplainedVariance())
         """
         alpha = check_number("alpha", alpha, high=1)
-        return interval(self._box, target, alpha, self.notes, self.settings)
+        return interval(self._box, target, alpha, self._doubts, self.settings)
 
     @entry_point
     def signals(self, level: float = 0.95, max_size: int = 50) -> Signals:
@@ -193,7 +194,7 @@ class DebiasedFit(Report):
         ----------
         Meinshausen (2008), Biometrika 95, 265-278.
         """
-        return find_groups(self._box, self._step_down, check_number("alpha", alpha, high=1), self.notes)
+        return find_groups(self._box, self._step_down, check_number("alpha", alpha, high=1), self._doubts)
 
     @entry_point
     def calibrate(

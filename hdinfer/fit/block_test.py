@@ -18,16 +18,17 @@ from ..core.checks import Array
 from ..core.parallel import stream
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..engines.base import Engine
+from ..engines.classical import undetermined
 from ..engines.covariance import Residuals
 from ..engines.joint import Joint
-from .box import Box, Finding, Outcome, against_maximum
+from .box import Box, Finding, Outcome, against_maximum, largest_gap
 from .global_test import principal_axes, reference_levels, unit_columns, whole_factors
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
 from ..solvers.lasso import baseline_fit, scaled_lasso, usual_level
 from ..solvers.refit import refit
 
-# %% ../../nbs/fit/block_test.ipynb #29aa91a7
+# %% ../../nbs/fit/block_test.ipynb #d34c0d0b
 def _f_outcome(box: Box, statistic: float, rank: int, df: float) -> Outcome:
     rng = stream(box.seed, rank)
     if math.isinf(df):
@@ -45,22 +46,22 @@ def wald(box: Box, joint: Joint) -> Outcome:
     kept = singular > 1e-7
     whitened = rotation[kept] @ (joint.center / joint.se) / singular[kept]
     rank = max(len(whitened), 1)
-    return _f_outcome(box, float(whitened @ whitened) / rank, rank, float(np.min(joint.df)))
+    df = joint.df if joint.own_df is None else float(joint.own_df.min())
+    return _f_outcome(box, float(whitened @ whitened) / rank, rank, df)
 
 
 def largest_error(box: Box, joint: Joint) -> Outcome:
     """Test the same by the largest studentised estimate."""
-    statistic = float(np.max(np.abs(joint.center) / joint.se))
-    return against_maximum(statistic, joint, box.n_draws, box.seed, box.n_jobs)
+    return against_maximum(largest_gap(joint), joint, box.n_draws, box.seed, box.n_jobs)
 
-# %% ../../nbs/fit/block_test.ipynb #507eba1e
+# %% ../../nbs/fit/block_test.ipynb #78ffc0fd
 def _sandwich_wald(box: Box, joint: Joint) -> Outcome:
     """Wald's statistic, against Hotelling's law."""
     basis = span(joint.influence / joint.se)
     rank = max(basis.shape[1], 1)
     leverages = np.sum(basis**2, axis=1)
     wishart_df = 1.5 * rank * (rank + 1) / max(leverages @ leverages, 1e-12)
-    df = min(wishart_df - rank + 1, float(np.min(joint.df)))
+    df = min(wishart_df - rank + 1, joint.df)
     shrinkage = df / (df + rank - 1)
     statistic = wald(box, joint).statistic
     _, pvalue, draws = _f_outcome(box, shrinkage * statistic, rank, df)
@@ -87,16 +88,17 @@ def _least_firth_loss(data: Regression, columns: Array, start: Array) -> float:
 
     return float(optimize.minimize(objective, np.zeros(axes.shape[1]), jac=True, method="BFGS").fun)
 
-# %% ../../nbs/fit/block_test.ipynb #37e2b59b
+# %% ../../nbs/fit/block_test.ipynb #bc87d8ba
 def _likelihood_ratio(box: Box, functionals: Array, values: Array) -> Finding:
-    data = box.problem.data
-    every = np.arange(data.X.shape[1])
+    every = np.arange(box.problem.data.X.shape[1])
+    eta = box.problem.data.predictor(box.engine.coefficients(every).center)
+    data = box.problem.data.columns(box.engine.models.clear)
+    functionals = functionals[:, box.engine.models.clear]
     lengths = column_norms(functionals.T)
     rows = functionals / lengths[:, None]
     columns = data.X @ linalg.null_space(rows)
     offset = data.predictor(np.linalg.lstsq(rows, values / lengths)[0])
     restricted = replace(data, X=np.asfortranarray(columns), factors=np.zeros(columns.shape[1]), offset=offset)
-    eta = data.predictor(box.engine.coefficients(every).center)
     # Only at the plain maximum do the scores vanish.
     firth = np.linalg.norm(data.scores(eta) / data.root_curvature(eta) @ span(data.linearised(eta).X)) > 1e-5
     start = np.linalg.lstsq(columns, eta - offset)[0]
@@ -113,6 +115,13 @@ def _likelihood_ratio(box: Box, functionals: Array, values: Array) -> Finding:
 
 def classical_test(box: Box, functionals: Array, values: Array) -> Finding:
     """Test `functionals @ coef = values`, on the model matrix, in a fit of every column."""
+    loose = functionals @ undetermined(box.problem.data.X, box.engine.models.clear)
+    if np.abs(loose).max(initial=0) > 1e-6 * np.abs(functionals).max():  # keep the part that the data can test
+        testable = linalg.null_space(loose.T, rcond=1e-6).T
+        if not len(testable):
+            raise ValueError("The claim is about collinear columns, which the data cannot tell apart. Leave one out.")
+        functionals = testable @ functionals
+        values = testable @ values
     trusted = box.engine.options.covariance.trusts_model
     if trusted and not box.problem.data.loss.quadratic:
         return _likelihood_ratio(box, functionals, values)
@@ -225,12 +234,12 @@ def block_test(box: Box, slots: Array) -> Finding:
     largest = largest_error(box, box.select(slots))
     return _strongest("Block test", _component_tests(box, slots) | {"largest member": (0.4, largest)})
 
-# %% ../../nbs/fit/block_test.ipynb #92975a98
+# %% ../../nbs/fit/block_test.ipynb #a3e20d60
 def equations_test(box: Box, slots: Array, weights: Array, values: Array) -> Finding:
     """Test that `weights @ beta[slots] = values`, in the user's units."""
     joint = box.combinations(slots, weights)
     errors = replace(joint, center=joint.center - values)
-    statistic = float(np.max(np.abs(errors.center) / errors.se))
+    statistic = largest_gap(joint, values)
     draws = box.maxima(joint, slots, weights)
     largest = Outcome(statistic, simulated_pvalue(statistic, draws), draws)
     if 4 * len(values) > len(joint.influence):

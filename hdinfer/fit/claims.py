@@ -15,32 +15,36 @@ from ..core.bootstrap import simulated_pvalue
 from ..core.checks import Array, listing
 from ..engines.joint import Joint
 from .block_test import block_test, classical_test, equations_test, largest_error
-from .box import Box, Finding, Outcome, against_maximum, standard_functionals
+from .box import Box, Finding, Outcome, against_maximum, largest_gap, standard_functionals
 from .global_test import global_test
 from ..inputs.problem import Problem
 from ..nulls.base import Claim, place
 from ..nulls.sparse import Sparsity
 
-# %% ../../nbs/fit/claims.ipynb #93c8b13e
+# %% ../../nbs/fit/claims.ipynb #e428a3ca
 def against_box(box: Box, claim: Claim, simultaneous: bool = False) -> Outcome:
     """Statistic (17) for a claim that is not a union, against the simulated maximum."""
     if claim.equations is not None and not claim.zero and not simultaneous:
         weights, values = claim.equations
         joint = box.combinations(claim.slots, weights)
-        statistic = float(np.max(np.abs(joint.center - values) / joint.se))
+        statistic = largest_gap(joint, values)
     else:
         weights = None
         joint = box.select(claim.slots)
-        statistic = claim.shape.gap(joint.center, joint.se)
+        statistic = (
+            largest_gap(joint)
+            if claim.zero and not simultaneous
+            else claim.shape.gap(joint.center, joint.box_se(len(box.slots) + 1 if simultaneous else None))
+        )
     if len(joint.center) == 1 and not simultaneous:
         return against_maximum(statistic, joint, box.n_draws, box.seed, box.n_jobs)
     draws = box.draws if simultaneous else box.maxima(joint, claim.slots, weights)
     return Outcome(statistic, simulated_pvalue(statistic, draws), draws)
 
-# %% ../../nbs/fit/claims.ipynb #9810bb68
+# %% ../../nbs/fit/claims.ipynb #0fe52d77
 def _two_stage(joint: Joint, c: float, draws: Array) -> float:
-    above = np.abs(joint.center) / joint.se
-    short = (c - np.abs(joint.center)) / joint.se
+    above = np.abs(joint.center) / joint.box_se()
+    short = (c - np.abs(joint.center)) / joint.box_se()
     radii = np.sort(draws)[::-1]  # a statistic above the r-th of these has a p-value of r / (1 + draws)
     alphas = np.arange(1, len(radii) + 1) / (1 + len(radii)) / 0.9
     reaching = np.maximum(np.searchsorted(np.sort(short), radii, side="right"), 1)

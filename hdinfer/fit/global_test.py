@@ -19,10 +19,11 @@ from ..core.parallel import parallel_map, stream
 from ..core.projection import column_norms, project_out
 from .box import Box, Finding, Outcome
 from ..inputs.design import remembered
+from ..inputs.factors import reference_level
 from ..inputs.problem import Problem
 from ..simulation.chance import Chance, DrawResponses
 
-# %% ../../nbs/fit/global_test.ipynb #24b5795a
+# %% ../../nbs/fit/global_test.ipynb #a87029c1
 def whole_factors(problem: Problem, slots: Array) -> list[Array]:
     """The table's positions of each factor of three or more levels that lies wholly in `slots`."""
     model = problem.model
@@ -32,9 +33,8 @@ def whole_factors(problem: Problem, slots: Array) -> list[Array]:
 
 def reference_levels(problem: Problem, slots: Array) -> Array:
     """A standardised indicator for the reference level of each of those factors."""
-    values = problem.model.table.values
-    levels = [1 - values[:, positions].sum(axis=1) for positions in whole_factors(problem, slots)]
-    return np.array([(level - level.mean()) / level.std() for level in levels]).reshape(-1, len(values)).T
+    levels = [reference_level(problem, problem.model.slots(positions)) for positions in whole_factors(problem, slots)]
+    return np.reshape(levels, (-1, len(problem.data.y))).T
 
 
 def unit_columns(columns: Array, floor: Any) -> Array:

@@ -79,7 +79,7 @@ class _Bounds(NamedTuple):
     note: str = ""
     labels: pd.Index | None = None
 
-# %% ../../nbs/fit/intervals.ipynb #159e3e8e
+# %% ../../nbs/fit/intervals.ipynb #d194d017
 def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float) -> _Bounds:
     """Wald intervals for linear combinations; for a prediction, passed through the family's mean."""
     problem = box.problem
@@ -93,8 +93,7 @@ def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float)
     note = ""
     if varying.any():
         joint = box.combinations(rows.slots, rows.weights[varying])
-        reach = joint.quantile(alpha) * joint.se
-        values[:, varying] += [joint.center, joint.center - reach, joint.center + reach]
+        values[:, varying] += [joint.center, *joint.limits(alpha)]
     if not np.isfinite(values).all():
         note = "This design cannot identify the quantity, so its interval is unbounded."
     elif len(rows.slots) > len(problem.data.y) / 3 and not box.engine.is_classical:
@@ -108,7 +107,7 @@ def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float)
         name = "a linear combination"
     return _Bounds(name, values[:, 0] if rows.labels is None else values, note, rows.labels)
 
-# %% ../../nbs/fit/intervals.ipynb #bd20d657
+# %% ../../nbs/fit/intervals.ipynb #f95f1f79
 def _squared_norm(box: Box, target: targets.SquaredNorm, alpha: float) -> _Bounds:
     """An interval for β'Aβ, from its linear expansion about a sparse first estimate."""
     space = Space.of_model(box.problem.model)
@@ -117,7 +116,7 @@ def _squared_norm(box: Box, target: targets.SquaredNorm, alpha: float) -> _Bound
     box.require(slots, "SquaredNorm")
     joint = box.select(slots)
     known = np.isfinite(joint.se)
-    quantile = joint.quantile(alpha)
+    quantile = float(np.median(joint.quantile(alpha)))
     variances = (joint.se * (1 if Q is None else column_norms(Q)))[known] ** 2
     one_column = 0.0
     if known.any() and not engine.is_classical:
@@ -186,14 +185,14 @@ def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
         return _Bounds("the signal-to-noise ratio", 1 / shares - 1)
     return _Bounds("the explained variance", 1 - shares)
 
-# %% ../../nbs/fit/intervals.ipynb #52648092
+# %% ../../nbs/fit/intervals.ipynb #c147aeaa
 def _support(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     """One-sided bounds from the coefficients whose simultaneous intervals leave out zero."""
     slots = Space.of_model(box.problem.model).every
     joint = box.joint
     box.require(slots, type(target).__name__)
     sizes = np.abs(joint.center)
-    reach = critical_value(box.draws, alpha) * joint.se
+    reach = critical_value(box.draws, alpha) * joint.box_se()
     sure = sizes > reach
     if isinstance(target, targets.SupportSize):
         note = "This bound is one-sided: tiny effects cannot be ruled out, so the upper end is the number of columns."
@@ -205,7 +204,7 @@ def _support(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     upper = np.min((sizes + reach)[sure], initial=np.inf)
     return _Bounds("the smallest nonzero coefficient", [smallest, 0, upper], note)
 
-# %% ../../nbs/fit/intervals.ipynb #16403d0c
+# %% ../../nbs/fit/intervals.ipynb #12175f55
 def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
     """The least and greatest values of h over the confidence box, by local search."""
     model = box.problem.model
@@ -215,7 +214,7 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
     box.require(claim.slots, "Function")
     joint = box.select(claim.slots)
     draws = box.draws if target.columns is None else joint.maxima(box.n_draws, box.seed, box.n_jobs)
-    reach = joint.se * (joint.quantile(alpha) if len(claim.slots) == 1 else critical_value(draws, alpha))
+    reach = joint.box_se() * (joint.quantile(alpha) if len(claim.slots) == 1 else critical_value(draws, alpha))
     lower = joint.center - reach
     upper = joint.center + reach
     # Over many columns the debiased estimates' noise adds up, so h is estimated at their sparse version.

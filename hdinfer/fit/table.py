@@ -17,12 +17,12 @@ from ..core.plots import plot_intervals, plot_manhattan
 from .box import Box
 from ..inputs.problem import Problem
 
-# %% ../../nbs/fit/table.ipynb #9e339b26
+# %% ../../nbs/fit/table.ipynb #3d2261c5
 def step_down_pvalues(box: Box) -> Array:
     """Family-wise p-values for the box's coefficients, by the step-down on the simulated maximum."""
     joint = box.joint
-    statistics = joint.center / joint.se
-    pvalues = joint.pvalues(statistics)
+    pvalues = joint.pvalues(joint.statistics())
+    statistics = joint.comparable(joint.statistics())
     adjusted = np.ones(len(pvalues))
     known = np.isfinite(joint.se)
     if known.any():
@@ -34,19 +34,19 @@ def step_down_pvalues(box: Box) -> Array:
     adjusted[unreached] = np.minimum(adjusted, adjust_pvalues(pvalues, "holm"))[unreached]
     return np.maximum(adjusted, pvalues)
 
-# %% ../../nbs/fit/table.ipynb #a16928e5
+# %% ../../nbs/fit/table.ipynb #fc977c2b
 def coefficient_table(box: Box, alpha: float, adjusted: Array) -> pd.DataFrame:
     """A row for each column of the user's table."""
     model = box.problem.model
     joint = box.joint
     positions = model.kept[box.slots - model.intercept]
-    reach = joint.quantile(alpha) * joint.se
+    lower, upper = joint.limits(alpha)
     columns = {
         "estimate": joint.center,
         "se": joint.se,
-        "lower": joint.center - reach,
-        "upper": joint.center + reach,
-        "pvalue": joint.pvalues(joint.center / joint.se),
+        "lower": lower,
+        "upper": upper,
+        "pvalue": joint.pvalues(joint.statistics()),
         "pvalue_adjusted": adjusted,
     }
     values = np.full((len(model.first_copy), len(columns)), np.nan)

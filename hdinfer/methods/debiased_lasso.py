@@ -15,10 +15,10 @@ import numpy as np
 from ..core.checks import Array, check_count, check_number, check_option, warn
 from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
+from ..engines.averaged import default_engine
 from ..engines.base import Engine, Options
 from ..engines.classical import classical_engine
 from ..engines.covariance import read_covariance
-from ..engines.pilot import NODEWISE_FACTOR, default_engine
 from ..engines.published import PublishedEngine
 from ..fit import DebiasedFit
 from ..fit.box import Box
@@ -41,7 +41,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #1fcc2e6e
+# %% ../../nbs/methods/debiased_lasso.ipynb #cc87c971
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -122,6 +122,7 @@ def debiased_lasso(
         None if penalty_factor is None else check_number("penalty_factor", penalty_factor),
         None if nodewise_factor is None else check_number("nodewise_factor", nodewise_factor),
         n_jobs,
+        progress,
     )
     n_draws = check_count("n_draws", n_draws)
     seed = resolve_seed(rng)
@@ -131,8 +132,9 @@ def debiased_lasso(
     require_family(problem, "debiased_lasso")
     slots, shown = columns_of_interest(problem, columns)
     engine = ENGINES[method](problem, options)
-    box = Box.of(engine, slots, n_draws, seed, progress)
-    warn(*engine.doubts())
+    box = Box.of(engine, slots, n_draws, seed)
+    doubts = engine.doubts()
+    warn(*doubts)
 
     data = problem.data
     repeat = partial(
@@ -154,10 +156,10 @@ def debiased_lasso(
         "description": engine.describe(),
         "classical": engine.is_classical,
         "penalty_factor": 1.0,
-        "nodewise_factor": NODEWISE_FACTOR,
+        "nodewise_factor": 1.0,
         **engine.settings,
         "robust": not engine.options.covariance.trusts_model,
         "n_draws": n_draws,
         "seed": seed,
     }
-    return DebiasedFit(box, shown, repeat, problem.notes(), settings)
+    return DebiasedFit(box, shown, repeat, doubts, problem.notes() + engine.notes(), settings)

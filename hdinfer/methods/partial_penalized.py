@@ -21,8 +21,7 @@ from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
 from ..core.projection import project_out, span
 from ..core.results import TestResult
-from ..engines.doubts import doubts
-from ..engines.pilot import checked_pilot
+from ..engines.doubts import checked_pilot, doubts
 from ..fit.intervals import Interval
 from ..inputs.problem import Problem, check_independent, prepare, require_family
 from ..inputs.regression import Regression

@@ -76,7 +76,7 @@ class Ensemble:
         """Each model's estimate of the noise variance."""
         return np.array([np.sum(project_out(model.basis, self.y) ** 2) for model in self.models]) / self.df
 
-# %% ../../nbs/solvers/averaging.ipynb #2cd371b2
+# %% ../../nbs/solvers/averaging.ipynb #9567de7a
 class Estimates(NamedTuple):
     """For k quantities under m models."""
 
@@ -96,13 +96,13 @@ def estimates(ensemble: Ensemble, weights: sparse.csr_array, instruments: Array 
     n, width = part.X.shape
     on_free = weights[part.free].toarray()
     penalised = sparse.diags_array(1.0 * ~np.isin(np.arange(width), part.free)) @ weights
-    u = (penalised.T @ part.X.T).T
+    u = np.asfortranarray((sparse.csr_array(penalised.T) @ part.X.T).T)
     own = np.asarray(penalised.multiply(penalised).sum(axis=0)).ravel()
     wanted = weights[np.minimum(ensemble.union, width - 1)].toarray() * (ensemble.union < width)[:, None]
     tolerance = 1e-6 * (own + _dots(on_free, on_free))
     floor = 1e-12 * _dots(u, u)
 
-    direction = part.duals @ on_free
+    direction = (on_free.T @ part.duals.T).T  # in Fortran order, like the rest
     wanted -= ensemble.vectors.T @ direction
     own -= _dots(direction, u)
     start = part.y @ direction
@@ -126,5 +126,6 @@ def estimates(ensemble: Ensemble, weights: sparse.csr_array, instruments: Array 
         variances[m] = start_variance + _dots(w, w) + np.maximum(vv + 2 * gamma * uv + gamma**2 * uu, 0)
         coordinates.append(w - qv - gamma * qu)
     direction += v + gammas.mean(axis=0) * u
-    direction += np.hstack([model.basis for model in ensemble.models]) @ np.vstack(coordinates) / len(values)
+    bases = np.hstack([model.basis for model in ensemble.models]) / len(values)
+    direction += (np.vstack(coordinates).T @ bases.T).T
     return Estimates(values, variances, direction, unidentified.mean(axis=0))

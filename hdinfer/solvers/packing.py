@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.compiled import compiled
 
-# %% ../../nbs/solvers/packing.ipynb #8e34fe27
+# %% ../../nbs/solvers/packing.ipynb #a2c9c90a
 class _Draws(NamedTuple):
     models: Array
     starts: Array
@@ -48,7 +48,7 @@ def _grow(draws: _Draws, likeness: Array, lead: int, left_out: int, enough: floa
                     gains[draws.models[draw, place]] -= 1
         members[size] = j
         shares[size:] = met / (len(draws.models) if left_out < 0 else length)
-        j = np.argmax(gains * likeness)
+        j = int(np.argmax(gains * likeness))
         if shares[size] >= enough or gains[j] * likeness[j] == 0:
             return members[: size + 1], shares
     return members, shares

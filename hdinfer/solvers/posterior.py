@@ -20,10 +20,10 @@ from .lasso import scaled_lasso
 from .refit import refit
 from .sampler import Candidates, Chain, ResponseLaw, advance
 
-# %% ../../nbs/solvers/posterior.ipynb #59029046
+# %% ../../nbs/solvers/posterior.ipynb #25a6447e
 _MOST_COLUMNS = 60
 _MOST_OUTLIERS = 30
-_TYPICAL = 48.0
+_TYPICAL = (48.0, 12.0)  # for a column, and for an outlying row
 _TAIL = 8.0
 
 
@@ -33,7 +33,7 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #2836ad55
+# %% ../../nbs/solvers/posterior.ipynb #2726e906
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
@@ -74,7 +74,7 @@ def _arrange(data: Regression, shares: Array, penalty_factor: float) -> tuple[Ca
         squares=float(y @ y),
         shares=np.r_[shares[slots] / shares[slots].sum(), np.full(len(rows), 1 / n)],
         odds=np.array([surcharge * _odds(len(slots), most, room, 1), _odds(n, outliers, room, 2)]),
-        typical=_TYPICAL,
+        typical=np.array(_TYPICAL),
         tail=_TAIL,
     )
     coarse = np.array(columns.T[: 0 if kernel == NO_KERNEL else n], np.float32, order="C")
@@ -82,7 +82,7 @@ def _arrange(data: Regression, shares: Array, penalty_factor: float) -> tuple[Ca
     law = ResponseLaw(likelihood, root, float(root @ root), coarse, family.may_overdisperse, family.variance_is_exact)
     return space, law, np.r_[slots, width + rows]
 
-# %% ../../nbs/solvers/posterior.ipynb #bcde029b
+# %% ../../nbs/solvers/posterior.ipynb #07904b14
 CHAINS = 4
 _CHAIN_KEY = int.from_bytes(b"walk")
 
@@ -103,7 +103,7 @@ def _start(space: Candidates, law: ResponseLaw, members: Array) -> Chain:
         size=np.array([len(members)]),
         members=np.pad(members, (0, room - len(members))),
         stretches=np.ones(room),
-        g=np.full(2, max(space.typical, np.max(space.scores**2, initial=0) / noise)),
+        g=np.maximum(space.typical, np.max(space.scores**2, initial=0) / noise),
         noise=np.array([noise]),
         coef=np.zeros(len(space.basis) + room),
     )

@@ -35,8 +35,10 @@ def _newton_state(data: Regression, eta: Array, firth: bool) -> tuple[float, Arr
         scores = scores + leverage * data.loss.skew(eta) / 2
     return objective, scores, linalg.cho_solve((factor, True), scores @ data.X, check_finite=False)
 
-# %% ../../nbs/solvers/refit.ipynb #6fed1328
-def refit(data: Regression, columns: Array, *, firth: bool = False, start: Array | None = None) -> Refit:
+# %% ../../nbs/solvers/refit.ipynb #e447f6d9
+def refit(
+    data: Regression, columns: Array, *, firth: bool = False, start: Array | None = None, tolerance: float = 1e-8
+) -> Refit:
     """The unpenalised fit on linearly independent `columns`. It does not converge if they separate the response."""
     coef = np.zeros(data.X.shape[1])
     few = data.columns(columns)
@@ -56,7 +58,7 @@ def refit(data: Regression, columns: Array, *, firth: bool = False, start: Array
         objective, scores, move = _newton_state(few, eta, firth)
         for _ in range(500 if firth else 60):
             shift = few.X @ move
-            converged = bool(np.abs(shift).max() < 1e-8)
+            converged = bool(np.abs(shift).max() < tolerance)
             if converged:
                 break
             step = min(1.0, 5 / np.abs(shift).max())

@@ -16,7 +16,7 @@ from ..core.compiled import compiled_in_place, row_dot
 from .kernels import NO_KERNEL
 from .laplace import Likelihood, SmallFit, factorise, log_evidence, solve_lower, solve_upper
 
-# %% ../../nbs/solvers/sampler.ipynb #765fb79d
+# %% ../../nbs/solvers/sampler.ipynb #2abe0b50
 class Candidates(NamedTuple):
     """The least-squares problem on the baseline's weights, and the prior."""
 
@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
     squares: float  # the response's
     shares: Array  # each candidate's share of its kind's prior
     odds: Array  # [kind, k]: the prior odds of adding one of that kind to k others
-    typical: float  # the scale of the prior on g
+    typical: Array  # for each kind, the scale of the prior on g
     tail: float  # degrees of freedom of the sizes' t distribution
 
 
@@ -378,7 +378,7 @@ def _corrected_filler(
         coef[k] = work.saved[k]
     return old, present
 
-# %% ../../nbs/solvers/sampler.ipynb #ff7edbfe
+# %% ../../nbs/solvers/sampler.ipynb #8bc1633c
 @compiled_in_place
 def _draw_sizes(space: Candidates, law: ResponseLaw, chain: Chain, work: _Work, rng: np.random.Generator) -> int:
     """Draw the noise, and then the sizes into `work.small`. Returns the place of the first member's."""
@@ -416,7 +416,7 @@ def _learn(space: Candidates, law: ResponseLaw, chain: Chain, work: _Work, rng: 
     """Draw the noise and the sizes' variances given the model."""
     first = _draw_sizes(space, law, chain, work, rng)
     for kind in range(2):
-        total = 2 * space.typical
+        total = 2 * space.typical[kind]
         for k in range(chain.size[0]):
             if (chain.members[k] >= len(space.columns)) == kind:
                 square = work.small[first + k] ** 2 / chain.noise[0]

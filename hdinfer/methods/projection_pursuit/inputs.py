@@ -16,7 +16,7 @@ import pandas as pd
 
 from ...core.checks import Array, check_option, listing
 from ...core.projection import column_norms
-from ...engines.pilot import checked_pilot
+from ...engines.doubts import checked_pilot
 from ...families.base import Family
 from ...families.gaussian import GAUSSIAN
 from ...inputs.design import Standardised, remembered

@@ -12,26 +12,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...core.checks import Array, check_count, check_flag, check_number, check_option, warn
 from ...core.entry import entry_point
 from ...core.parallel import check_workers, parallel_map, resolve_seed, stream
 from ...core.projection import column_norms, independent_columns
 from ...core.results import TestResult
-from ...engines.base import Options
+from ...engines.averaged import default_engine
+from ...engines.base import Engine, Options
 from ...engines.covariance import read_covariance
-from ...engines.doubts import doubts
 from ...engines.joint import Joint
-from ...engines.pilot import PilotEngine, checked_pilot
 from ...fit.box import Outcome, against_maximum, standard_functionals
 from ...inputs.problem import Problem, prepare, require_family
 from ...nulls.base import Claim, Null, Space, claim_notes, place
 from ...nulls.linear import read_weights
 from ...solvers.cross_validation import assign_folds
-from ...solvers.pilot import Pilot
 from ...solvers.refit import refit
 
-# %% ../../../nbs/methods/subspace/index.ipynb #98cab3df
+# %% ../../../nbs/methods/subspace/index.ipynb #60cafb41
 @dataclass(frozen=True)
 class _Rule:
     """How to estimate along directions and judge the result."""
@@ -43,26 +42,32 @@ class _Rule:
     n_draws: int
     seed: int
 
-    def estimate(self, problem: Problem, pilot: Pilot, slots: Array, basis: Array, n_jobs: int | None = 1) -> Joint:
+    def engine(self, problem: Problem, n_jobs: int | None = 1) -> Engine:
+        options = Options(read_covariance(self.robust), n_jobs=n_jobs, mu=self.mu, tail_exponent=self.tail_exponent)
+        return default_engine(problem, options)
+
+    def estimate(self, engine: Engine, slots: Array, basis: Array) -> Joint:
         """Debiased estimates of U'β, equation (11), with their joint law."""
-        options = Options(read_covariance(self.robust), n_jobs=n_jobs)
-        functionals = standard_functionals(problem.model, slots, basis.T)
-        return PilotEngine(problem, options, pilot).combinations(functionals, self.mu, self.tail_exponent)
+        return engine.combinations(standard_functionals(engine.problem.model, slots, basis.T))
 
     def judge(self, statistic: float, joint: Joint) -> Outcome:
         """Compare `statistic` with the largest of k errors: by simulation, or by Bonferroni's bound."""
         if self.threshold == "max":
             return against_maximum(statistic, joint, self.n_draws, self.seed, n_jobs=1)
-        single = float(joint.pvalues(np.array(statistic)))
+        single = (
+            joint.pvalues(np.array([statistic])).item()
+            if len(joint.center) == 1
+            else 2 * special.stdtr(joint.df, -statistic)
+        )
         return Outcome(statistic, min(1.0, len(joint.center) * single), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #57ce0de0
+# %% ../../../nbs/methods/subspace/index.ipynb #23896f77
 def _shadow_distance(claim: Claim, slots: Array, basis: Array, joint: Joint) -> float:
     """Statistic (17), for a `basis` over `slots`, which may reach beyond the claim's."""
     every = np.union1d(slots, claim.slots)
     padded = np.zeros((len(every), basis.shape[1]))
     padded[np.searchsorted(every, slots)] = basis
-    return claim.within(every).gap(joint.center, joint.se, padded)
+    return claim.within(every).gap(joint.center, joint.box_se(), padded)
 
 # %% ../../../nbs/methods/subspace/index.ipynb #721aba18
 def _unit_length(directions: Array) -> Array:
@@ -108,28 +113,28 @@ def _is_blind(claim: Claim, slots: Array, basis: Array, joint: Joint) -> bool:
     steps = 1000 * np.r_[np.diag(joint.se), -np.diag(joint.se)]
     return all(_shadow_distance(claim, slots, basis, replace(joint, center=joint.center + step)) < 1 for step in steps)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #1974beaa
+# %% ../../../nbs/methods/subspace/index.ipynb #9abb30ae
 @dataclass(frozen=True, eq=False)
 class _Half:
     """Half of the rows, with the fits that every claim can share."""
 
     problem: Problem
-    pilot: Pilot
+    engine: Engine
     refits: dict[bytes, Array] = field(default_factory=dict)
 
     def estimates(self, slots: Array) -> Iterator[Array]:
         """Unshrunken estimates of the coefficients in `slots`, in the user's units, the sparsest first."""
         data = self.problem.data
-        pilot = self.pilot
+        models = self.engine.models
         named = slots if len(slots) <= min(_FEW, len(data.y) // 10) else slots[:0]
-        for columns in (np.r_[pilot.backbone, named], np.r_[pilot.backbone, named, np.flatnonzero(pilot.lasso)]):
+        for columns in (np.r_[models.clear, named], np.r_[models.clear, named, models.likely]):
             key = columns.tobytes()
             if key not in self.refits:
-                fit = refit(data, independent_columns(data.X, columns), firth=True, start=pilot.lasso)
+                fit = refit(data, independent_columns(data.X, columns), firth=True)
                 self.refits[key] = self.problem.model.user_coefficients(fit.coef)
             yield self.refits[key][slots]
 
-# %% ../../../nbs/methods/subspace/index.ipynb #cd52c380
+# %% ../../../nbs/methods/subspace/index.ipynb #b227e94c
 def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outcome:
     """Test on `tester`'s rows, along the directions in which `chooser`'s estimate leaves the null."""
     if claim.parts:
@@ -150,7 +155,7 @@ def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outc
         return Outcome(0.0, 1.0, None)
     if claim.shape.convex:
         direction = moved / units
-        joint = rule.estimate(tester.problem, tester.pilot, claim.slots, direction[:, None])
+        joint = rule.estimate(tester.engine, claim.slots, direction[:, None])
         statistic = max(0.0, float((joint.center[0] - direction @ nearest) / joint.se[0]))
         if not statistic:
             return Outcome(0.0, 1.0, None)
@@ -158,14 +163,14 @@ def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outc
     chosen = claim.shape.coordinates(estimate, units)
     if chosen is None:
         chosen = np.argsort(-np.abs(moved))[: min(_FEW, np.count_nonzero(moved))]
-    joint = rule.estimate(tester.problem, tester.pilot, claim.slots[chosen], np.eye(len(chosen)))
+    joint = rule.estimate(tester.engine, claim.slots[chosen], np.eye(len(chosen)))
     center = estimate.copy()
     scale = np.full(len(estimate), np.inf)
     center[chosen] = joint.center
-    scale[chosen] = joint.se
+    scale[chosen] = joint.box_se()
     return rule.judge(claim.shape.gap(center, scale), joint)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #0510cd99
+# %% ../../../nbs/methods/subspace/index.ipynb #31deb201
 def _test_split(number: int, problem: Problem, claims: Sequence[Claim], rule: _Rule) -> list[list[Outcome]]:
     """One halving: for each way round, an outcome on each claim."""
     sides = assign_folds(problem.data, 2, stream(rule.seed, int.from_bytes(b"half"), number))
@@ -175,7 +180,7 @@ def _test_split(number: int, problem: Problem, claims: Sequence[Claim], rule: _R
         factors = np.where(data.factors == 0, 1.0, data.factors)
         factors[independent_columns(data.X, data.free)] = 0  # a rare level may be absent from this half
         half = replace(problem, data=replace(data, factors=factors))
-        halves.append(_Half(half, checked_pilot(half, classical=rule.mu is None, robust=rule.robust)))
+        halves.append(_Half(half, rule.engine(half)))
     return [[_test_half(claim, halves[side], halves[1 - side], rule) for claim in claims] for side in (0, 1)]
 
 
@@ -196,7 +201,7 @@ def _combine(outcomes: Sequence[Outcome]) -> Outcome:
     statistic, pvalue = np.median([(outcome.statistic, outcome.pvalue) for outcome in outcomes], axis=0).tolist()
     return Outcome(statistic, min(1.0, 2 * pvalue), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #f3b969ee
+# %% ../../../nbs/methods/subspace/index.ipynb #e90b9129
 @entry_point
 def subspace_test(
     X: Any,
@@ -271,8 +276,8 @@ def subspace_test(
     )
     require_family(problem, "subspace_test")
     claim = place(null, problem.model)
-    pilot = checked_pilot(problem, classical=mu is None, robust=robust)
-    concerns = doubts(problem, pilot, robust=robust)
+    engine = rule.engine(problem, n_jobs)
+    concerns = engine.doubts()
     settings = dict(vars(rule))
     if basis is None:
         count = check_count("n_splits", 10 if n_splits is None else n_splits)
@@ -284,7 +289,7 @@ def subspace_test(
         settings = settings | {"n_splits": count, "split_pvalues": pvalues}
     else:
         slots, basis, repairs = _read_basis(basis, problem)
-        joint = rule.estimate(problem, pilot, slots, basis, n_jobs)
+        joint = rule.estimate(engine, slots, basis)
         outcome = rule.judge(_shadow_distance(claim, slots, basis, joint), joint)
         method = f"Subspace test (given basis, k = {basis.shape[1]})"
         concerns = concerns + repairs
