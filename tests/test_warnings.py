@@ -1,5 +1,7 @@
 """Input that is legal but likely a mistake: the user is told once, and the result remembers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,7 +69,7 @@ def test_calibrate_refuses_misuse(arguments, options, error):
         hd.calibrate(X, *arguments, replicates=10, **options)
 
 
-def test_a_fit_with_a_dropped_column_can_start_projection_pursuit(recwarn):
+def test_a_fit_with_a_dropped_column_can_start_projection_pursuit():
     table = X.assign(constant=1.0)
     estimate = hd.debiased_lasso(table, Y, rng=0).summary()["estimate"]
     pvalues = [
@@ -75,3 +77,42 @@ def test_a_fit_with_a_dropped_column_can_start_projection_pursuit(recwarn):
         for initial in (estimate, estimate.fillna(0))
     ]
     assert estimate.isna().any() and pvalues[0] == pvalues[1]
+
+
+def test_constant_and_repeated_columns_get_only_a_note():
+    fit = hd.debiased_lasso(X.assign(constant=1.0, again=X["c"]), Y, rng=0)
+    assert "1 constant and 1 repeated columns left the model" in " ".join(fit.notes)
+
+
+def test_a_tiny_reference_level():
+    table = X.assign(site=["A"] * 2 + ["B"] * 48 + ["C"] * 70)
+    with pytest.warns(hd.InferenceWarning, match=r"only 2 rows.*Design\(X, reference=\{'site': 'C'\}\)"):
+        hd.debiased_lasso(table, Y, rng=0)
+    hd.debiased_lasso(hd.Design(table, reference={"site": "C"}), Y, rng=0)
+    hd.debiased_lasso(X.assign(person=pd.Categorical(np.arange(N) // 3)), Y, rng=0)
+
+
+def test_calibrate_sees_heavy_tails_on_rare_indicators():
+    warnings.simplefilter("ignore", hd.InferenceWarning)  # the fits warn; the check must see the fault too
+    rng = np.random.default_rng(0)
+    rare = rng.permuted(np.tile(np.arange(600)[:, None] < 2, 100), axis=0)
+    noises = {"heavy": rng.standard_t(3, 600), "normal": rng.standard_normal(600)}
+    results = {
+        name: hd.debiased_lasso(rare, y, method="classical", rng=0).calibrate(100, n_jobs=1)
+        for name, y in noises.items()
+    }
+    assert results["heavy"].rates.loc["family-wise error", "verdict"] == "fails"
+    assert "Do not rely" in results["heavy"].verdict and "Do not rely" not in results["normal"].verdict
+
+
+def test_calibrate_plants_overdispersed_counts():
+    warnings.simplefilter("ignore", hd.InferenceWarning)  # the fits warn; the check must see the fault too
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.exp(1.5 + 0.3 * X["b"]) * rng.gamma(2, 0.5, N))
+    plain, robust = (
+        hd.debiased_lasso(X, counts, "poisson", robust=robust, rng=0).calibrate(60, n_jobs=1).rates["rate"]
+        for robust in (False, True)
+    )
+    assert plain["zeros covered"] < 0.85 and robust["zeros covered"] > 0.9
+    wide = rng.standard_normal((N, 60))  # here the engine reweights the rows itself
+    assert hd.debiased_lasso(wide, counts, "poisson", robust=True, rng=0).calibrate(2, n_jobs=1).failed == 0

@@ -32,7 +32,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Target
 
-# %% ../../nbs/fit/index.ipynb #395c600d
+# %% ../../nbs/fit/index.ipynb #e7d99174
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -208,9 +208,11 @@ class DebiasedFit(Report):
     ) -> Calibration:
         """Measure this fit's error rates on its own design, with signals and noise like those that it found.
 
-        It plants as many signals as a sparse model of the response has (at least one), of the same sizes, on random
-        columns. `hd.calibrate` lets you choose them. By default the seed is the fit's own. The planted noise
-        follows the model, even for a robust fit.
+        Each replicate plants the signals of one plausible model of the response (at least one) on random columns,
+        or on whole factors. Unpenalized columns and adjusted factors keep their fitted effects. The noise is drawn
+        from the fit's residuals, with their outliers and skew; for a robust fit each row keeps its own variance.
+        Counts are as overdispersed as the fit's. `hd.calibrate` lets you choose the signals and the noise instead.
+        By default the seed is the fit's own.
 
         Examples
         --------

@@ -34,7 +34,7 @@ def step_down_pvalues(box: Box) -> Array:
     adjusted[unreached] = np.minimum(adjusted, adjust_pvalues(pvalues, "holm"))[unreached]
     return np.maximum(adjusted, pvalues)
 
-# %% ../../nbs/fit/table.ipynb #fc977c2b
+# %% ../../nbs/fit/table.ipynb #58de3f85
 def coefficient_table(box: Box, alpha: float, adjusted: Array) -> pd.DataFrame:
     """A row for each column of the user's table."""
     model = box.problem.model
@@ -52,6 +52,9 @@ def coefficient_table(box: Box, alpha: float, adjusted: Array) -> pd.DataFrame:
     values = np.full((len(model.first_copy), len(columns)), np.nan)
     values[positions] = np.column_stack(list(columns.values()))
     notes = model.notes()
+    for factor in model.table.factors.values():
+        for position in factor.positions[model.first_copy[factor.positions] >= 0]:
+            notes[position] = "; ".join(filter(None, [f"against {factor.reference}", notes[position]]))
     for position in positions[np.isinf(joint.se)]:
         notes[position] = "; ".join(filter(None, ["not identified: other candidate columns span it", notes[position]]))
     return pd.DataFrame(values, model.table.labels.copy(), list(columns)).assign(note=notes)

@@ -7,7 +7,7 @@ __all__ = ['Standardised', 'Design', 'remembered', 'standardised']
 
 # %% ../../nbs/inputs/design.ipynb #d6b1204a
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.checks import Array, listing
 from ..core.projection import column_norms
-from .tables import Table, read_table
+from .tables import Table, read_table, with_reference
 
 # %% ../../nbs/inputs/design.ipynb #52bf21a9
 def _first_copies(standard: Array, varies: Array, tolerance: Array) -> Array:
@@ -139,7 +139,7 @@ def _standardise(table: Table, intercept: bool) -> Standardised:
         matrix = matrix.T[np.r_[0, kept + 1] if intercept else kept].T
     return Standardised(table, intercept, matrix, kept, first, (center * size)[kept], (scale * size)[kept])
 
-# %% ../../nbs/inputs/design.ipynb #91f83662
+# %% ../../nbs/inputs/design.ipynb #74333b23
 class Design:
     """A checked design that keeps the work that depends on `X` alone. Every method takes one in place of `X`.
 
@@ -149,7 +149,10 @@ class Design:
     ----------
     X
         A row for each observation: an array, list, pandas or polars frame, or SciPy sparse matrix. It is copied.
-        Categorical and text columns become indicators against their first level.
+        Categorical and text columns become indicators against their reference level.
+    reference
+        The reference level of some of those columns, such as `{"arm": "placebo"}`. By default it is the first
+        category, or the first text in sorted order.
 
     Examples
     --------
@@ -158,9 +161,11 @@ class Design:
     >>> fits = [hd.debiased_lasso(design, response) for response in (y, y.rank())]
     """
 
-    def __init__(self, X: Any) -> None:
-        self._table: Table = X._table if isinstance(X, Design) else read_table(X)
-        self._memory: dict[Hashable, tuple[Hashable, Any]] = X._memory if isinstance(X, Design) else {}
+    def __init__(self, X: Any, reference: Mapping[Any, Any] | None = None) -> None:
+        table = X._table if isinstance(X, Design) else read_table(X)
+        self._table: Table = table if reference is None else with_reference(table, reference)
+        unchanged = isinstance(X, Design) and self._table is table
+        self._memory: dict[Hashable, tuple[Hashable, Any]] = X._memory if unchanged else {}
 
     @property
     def shape(self) -> tuple[int, int]:

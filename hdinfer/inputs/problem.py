@@ -16,12 +16,12 @@ from ..core.projection import column_norms, project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective
 from ..families.losses import Loss
-from .design import Design, Standardised, remembered, standardised
+from .design import Design, Standardised, standardised
 from .regression import Regression
-from .tables import Table
+from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #9175384a
+# %% ../../nbs/inputs/problem.ipynb #b63b5b7e
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -30,6 +30,7 @@ class Problem:
     model: Standardised
     data: Regression
     event: Any  # the class coded one, or None
+    weighted: bool = False  # whether the user gave weights other than one; an engine may set its own in `data`
 
     def describe(self) -> str:
         """The model and its size, for the head of a result."""
@@ -38,8 +39,10 @@ class Problem:
 
     def notes(self) -> tuple[str, ...]:
         """What every result should say about the input."""
-        dropped = self.model.dropped()
-        return (dropped,) if dropped else ()
+        factors = self.model.table.factors
+        levels = [f"{factor.reference} for {label}" for label, factor in factors.items() if len(factor.levels) > 1]
+        references = f"Reference level{'s' if len(levels) > 1 else ''}: {listing(levels)}." if levels else ""
+        return tuple(filter(None, [self.model.dropped(), references]))
 
 # %% ../../nbs/inputs/problem.ipynb #3d330de1
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #10cadda9
+# %% ../../nbs/inputs/problem.ipynb #bf6ea0fd
 def prepare(
     X: Any,
     y: Any,
@@ -98,7 +101,7 @@ def prepare(
     offset: Any = None,
     sample_weight: Any = None,
 ) -> Problem:
-    """Check a method's data arguments. Warns, once for a design, if constant or repeated columns leave the model."""
+    """Check a method's data arguments. Warns of a tiny reference level."""
     loss = read_family(family)
     design = Design(X)
     model = standardised(design, check_flag("intercept", intercept))
@@ -117,9 +120,8 @@ def prepare(
         target = (data.y - data.offset)[:, None]
         if column_norms(project_out(span(data.X[:, data.free]), target)) <= 1e-14 * np.linalg.norm(data.y):
             raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
-    if dropped := model.dropped():
-        remembered(design, "warned", dropped, lambda: warn(dropped))
-    return Problem(design, model, data, event)
+    warn(*reference_doubts(model.table))
+    return Problem(design, model, data, event, weighted=bool(np.any(data.weights != 1)))
 
 
 def require_family(problem: Problem, method: str) -> Family:

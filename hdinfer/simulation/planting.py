@@ -18,7 +18,7 @@ from ..datasets import simulate_response
 from ..families.base import Family
 from ..inputs.problem import Problem
 
-# %% ../../nbs/simulation/planting.ipynb #188a65bb
+# %% ../../nbs/simulation/planting.ipynb #f75f842b
 @dataclass(frozen=True, eq=False)
 class Planter:
     """Draws responses on the design of `problem`, whose own response is not used."""
@@ -30,6 +30,15 @@ class Planter:
     noise: Array  # for each row
     df: float | None
     reported: Array | None = None  # the columns that the method reports on, if not all
+
+    @property
+    def covariates(self) -> Array:
+        """The columns whose effects are the same in every replicate, and so are not counted as signals or zeros."""
+        return np.empty(0, int)
+
+    def notes(self) -> tuple[str, ...]:
+        """What a calibration should say about these responses."""
+        return self.problem.notes()
 
     def coefficients(self, rng: np.random.Generator) -> Array:
         """Random signals, on the scale of the model matrix."""
@@ -49,9 +58,14 @@ class Planter:
         if self.problem.model.intercept:
             reach = np.abs(eta).max() + abs(self.mean) + 40
             eta = eta + optimize.brentq(lambda shift: self.family.mean(eta + shift).mean() - self.mean, -reach, reach)
+        return self.around(eta, rng)
+
+    def around(self, eta: Array, rng: np.random.Generator) -> Array:
+        """A response whose linear predictor is `eta`."""
+        weights = self.problem.data.weights
         if self.family.noise_is_estimated:
-            return eta + self.noise / np.sqrt(data.weights) * simulate_response(eta[:, None], [0], df=self.df, rng=rng)
-        return self.family.simulate(rng, eta, data.weights)
+            return eta + self.noise / np.sqrt(weights) * simulate_response(eta[:, None], [0], df=self.df, rng=rng)
+        return self.family.simulate(rng, eta, weights)
 
 
 Run = Callable[..., Any]  # a method, with its design and options filled in
@@ -76,6 +90,11 @@ def coefficient_trial(rng: np.random.Generator, planter: Planter, run: Run, alph
     coef = planter.coefficients(rng)
     model = planter.problem.model
     table = run(planter.response(coef, rng), rng=rng).summary(alpha).dropna()
-    truth = model.spread(model.to_user_units(coef)[1])[model.table.labels.get_indexer(table.index)]
+    positions = model.table.labels.get_indexer(table.index)
+    truth = model.spread(model.to_user_units(coef)[1])[positions]
     lower, upper, adjusted = table[["lower", "upper", "pvalue_adjusted"]].to_numpy().T
-    return score_table(truth, lower, upper, adjusted <= alpha)
+    fixed = np.isin(model.slots(positions), planter.covariates)
+    scores = score_table(truth[~fixed], lower[~fixed], upper[~fixed], adjusted[~fixed] <= alpha)
+    if fixed.any():
+        scores["covariates covered"] = np.mean((lower <= truth) & (truth <= upper), where=fixed)
+    return scores

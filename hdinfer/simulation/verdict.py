@@ -124,7 +124,7 @@ def _summarise(study: Study) -> tuple[pd.Series, list[str]]:
     summary["share of false sets"], summary["share of false sets_se"] = _ratio_of_totals(false, sets)
     return summary, ["share of false sets", "power"]
 
-# %% ../../nbs/simulation/verdict.ipynb #874c38d1
+# %% ../../nbs/simulation/verdict.ipynb #a192e4dd
 def few_draws(alpha: float) -> int:
     """Enough draws for a test at level `alpha` to lose little power."""
     return round(10 / check_number("alpha", alpha, high=1)) - 1
@@ -167,6 +167,6 @@ def measure(
         replicates=replicates,
         failed=len(errors),
         warned=int(summary["warned"]),
-        notes=planter.problem.notes() + notes,
+        notes=planter.notes() + notes,
         settings={"size": planter.sizes.tolist(), "mean": planter.mean, "alpha": alpha, "seed": seed},
     )
