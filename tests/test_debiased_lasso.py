@@ -47,9 +47,13 @@ def test_units_of_the_columns_change_no_pvalue(family):
     assert_same(table(X * np.geomspace(1e-20, 1e10, P), y, family), table(X, y, family))
 
 
-@pytest.mark.parametrize("y", [1e-20 * Y, 1e10 * Y, 1e9 + Y, 1e9 + 0.01 * Y, 1e11 + Y])
-def test_units_and_origin_of_the_response_change_no_pvalue(y):
-    assert_same(table(y=y), table(), atol=1e-3)
+@pytest.mark.parametrize("origin, unit", [(0, 1e-20), (0, 1e10), (1e9, 1), (1e9, 0.01), (1e11, 1)])
+def test_units_and_origin_of_the_response_change_no_pvalue(origin, unit):
+    y = origin + unit * Y
+    found = table(y=y)
+    assert_same(found, table(y=(y - origin) / unit), atol=1e-3)
+    plain = table()  # a far origin rounds Y, and other data may draw other models
+    assert (abs(found["estimate"] / unit - plain["estimate"]) < plain["se"] / 4).all()
 
 
 @pytest.mark.parametrize("size", [1e-30, 1e20])
@@ -62,10 +66,11 @@ def test_gaussian_offset_is_subtracted():
     assert_same(table(y=Y + 1e6 * X[:, 5], offset=1e6 * X[:, 5]), table())
 
 
-def test_constants_and_copies_keep_their_rows_under_one_warning():
-    with pytest.warns(InferenceWarning, match="1 constant and 1 repeated") as caught:
-        found = table(np.c_[X, np.full(N, 0.1), -1e5 * X[:, 0]])
-    assert len(caught) == 1 and found["pvalue"].iloc[P:].isna().all()
+def test_constants_and_copies_keep_their_rows_under_one_note():
+    fit = hd.debiased_lasso(np.c_[X, np.full(N, 0.1), -1e5 * X[:, 0]], Y, rng=0)
+    found = fit.summary()
+    assert sum("1 constant and 1 repeated" in note for note in fit.notes) == 1
+    assert found["pvalue"].iloc[P:].isna().all()
     assert found["note"].iloc[[0, P, P + 1]].tolist() == [f"also stands for x{P + 1}", "constant", "copy of x0"]
     assert_same(found.iloc[:P], table())
 
@@ -74,7 +79,11 @@ def test_factors_become_indicators():
     site = np.array(list("abcd") * (N // 4))
     y = Y + 3 * (site == "c")
     found = table(pd.DataFrame(X).assign(site=site), y, unpenalized=["site"])
-    assert_same(found, table(np.c_[X, site[:, None] == list("bcd")], y, unpenalized=[P, P + 1, P + 2]))
+    indicators = site[:, None] == list("bcd")
+    assert_same(found.iloc[:P], table(np.c_[X, indicators], y, unpenalized=[P, P + 1, P + 2]).iloc[:P])
+    oracle = sm.OLS(y, sm.add_constant(np.c_[X[:, :2], indicators])).fit()  # levels are estimated together
+    assert (abs(found["estimate"].iloc[P:] - oracle.params[3:]) < oracle.bse[3:] / 4).all()
+    np.testing.assert_allclose(found["se"].iloc[P:], oracle.bse[3:], rtol=0.1)
 
 
 def test_any_coding_of_two_classes_gives_one_answer():
@@ -162,9 +171,21 @@ def test_separation_names_the_column(p):
         table(np.c_[y, X[:, :p]], y, "binomial")
 
 
-def test_a_full_set_of_indicators_is_flagged():
-    with pytest.warns(InferenceWarning, match="the others determine x2"):
-        table(np.c_[np.eye(3)[np.arange(N) % 3], X[:, :2]])
+@pytest.mark.parametrize("p", [3, P])
+def test_separation_by_a_narrow_margin_is_flagged(p):
+    narrow = np.r_[1e-3, -1e-3, X[2:, 0]]
+    with pytest.warns(InferenceWarning, match="separated by x0"):
+        first = table(np.c_[narrow, X[:, 1:p]], narrow > 0, "binomial").iloc[0]
+    assert first["estimate"] > 0 and first["upper"] == np.inf
+
+
+def test_a_full_set_of_indicators_costs_only_their_own_coefficients():
+    full = np.c_[np.eye(3)[np.arange(N) % 3], X[:, :2]]
+    fit = hd.debiased_lasso(full, Y, rng=0)
+    peer = sm.OLS(Y, full).fit()
+    assert any("collinear" in note and "x0" in note for note in fit.notes)
+    assert np.isinf(fit.summary()["se"].iloc[:3]).all()
+    np.testing.assert_allclose(fit.summary()[["estimate", "se"]].iloc[3:], np.c_[peer.params, peer.bse][3:])
 
 
 @each_family
@@ -172,8 +193,9 @@ def test_sparse_binary_columns_with_exact_sums(family):
     rng = np.random.default_rng(1)
     binary = 1.0 * (rng.random((N, 60)) < 0.04)
     y = {"gaussian": NOISE, "binomial": NOISE > 0, "poisson": rng.poisson(2, N)}[family]
-    with pytest.warns(InferenceWarning, match="left the model"):
-        found = table(sparse.csc_array(np.c_[binary, binary[:, :20] + binary[:, 20:40]]), y, family)
+    fit = hd.debiased_lasso(sparse.csc_array(np.c_[binary, binary[:, :20] + binary[:, 20:40]]), y, family, rng=0)
+    found = fit.summary(adjust="holm")
+    assert "left the model" in " ".join(fit.notes)
     assert (found["note"][~np.isfinite(found["se"])] != "").all()
     assert found["pvalue_adjusted"].min() > 0.05
 

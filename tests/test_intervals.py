@@ -99,8 +99,8 @@ def test_only_a_pole_makes_a_function_unbounded(fit):
 
 
 def test_a_new_row_must_keep_the_ties_of_dropped_columns():
-    with pytest.warns(hd.InferenceWarning, match="left the model"):
-        fit = fit_of(np.c_[X, 2 * X[:, 0]])
+    fit = fit_of(np.c_[X, 2 * X[:, 0]])
+    assert "left the model" in " ".join(fit.notes)
     assert np.isfinite(fit.interval(targets.Prediction(np.r_[X[0], 2 * X[0, 0]])).upper)
     with pytest.raises(ValueError, match="left the model"):
         fit.interval(targets.Prediction(np.r_[X[0], 0]))

@@ -50,8 +50,8 @@ def test_weights_offset_and_unpenalized_match_statsmodels():
 def test_a_factor_and_a_group_of_copies_are_tested_whole():
     frame = pd.DataFrame(X).add_prefix("x").assign(site=pd.Categorical(list("abcd") * 20))
     assert run(frame, null=Zero("site")).df == 3
-    with pytest.warns(hd.InferenceWarning, match="repeated"):
-        assert run(frame.assign(twin=frame["x0"]), null=Zero(["x0", "twin"])).df == 1
+    result = run(frame.assign(twin=frame["x0"]), null=Zero(["x0", "twin"]))
+    assert result.df == 1 and "repeated" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(

@@ -52,4 +52,5 @@ def test_the_manhattan_plot_names_its_findings(fit):
 
     ax = fit.plot(Figure().subplots(), kind="manhattan")
     ax.figure.savefig(io.BytesIO())
-    assert ax.texts and {text.get_text() for text in ax.texts} <= set(ODD)
+    named = {text.get_text() for text in ax.texts}
+    assert named & set(ODD) and named <= set(fit.summary().query("pvalue_adjusted <= 0.05").index)

@@ -73,8 +73,7 @@ def test_given_coefficients_go_by_label_and_copies_are_pooled():
         assert run(X, y, nulls.Sparsity(2), initial=initial).statistic == pytest.approx(default.statistic)
     shared = pd.concat([default.initial, pd.Series({"copy": -0.25})])
     shared["g0"] -= 0.5
-    with pytest.warns(hd.InferenceWarning, match="repeated"):
-        result = run(X.assign(copy=-2 * X["g0"]), y, nulls.Sparsity(2), initial=shared)
+    result = run(X.assign(copy=-2 * X["g0"]), y, nulls.Sparsity(2), initial=shared)
     assert result.statistic == pytest.approx(default.statistic) and np.isnan(result.initial["copy"])
     assert "repeated" in repr(result)
 

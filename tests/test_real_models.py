@@ -7,8 +7,7 @@ import pytest
 import statsmodels.api as sm
 
 import hdinfer as hd
-from hdinfer.engines.doubts import doubts
-from hdinfer.engines.pilot import checked_pilot
+from hdinfer.engines.doubts import checked_pilot, doubts
 from hdinfer.inputs.problem import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")

@@ -58,7 +58,7 @@ def test_with_few_columns_it_is_the_t_test():
 def test_bonferroni_multiplies_by_the_dimension():
     result = run(nulls.Zero([0, 1]), EYE[:, :2], threshold="bonferroni")
     single = min(run(nulls.Zero([j]), EYE[j]).pvalue for j in (0, 1))
-    assert result.pvalue == pytest.approx(2 * single, abs=0)
+    assert result.pvalue == pytest.approx(2 * single, rel=1e-9, abs=0)
 
 
 def test_splits_combine_by_twice_the_median_on_any_number_of_workers():

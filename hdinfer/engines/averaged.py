@@ -7,6 +7,7 @@ __all__ = ['SURE', 'pooled', 'AveragedEngine', 'default_engine']
 
 # %% ../../nbs/engines/averaged.ipynb #c365dab5
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,16 +17,17 @@ from scipy import sparse
 
 from ..core.checks import Array
 from ..core.parallel import parallel_map
-from ..core.projection import column_norms, project_out, span
+from ..core.projection import column_norms, independent_columns, project_out, span
 from .base import Engine, Models, Options, kept_nodewise
-from .classical import ClassicalEngine
+from .classical import ClassicalEngine, undetermined
 from .covariance import Covariance, Residuals
-from .doubts import model_doubts, refuse_perfect_fit, twins_note
+from .doubts import collinear_note, model_doubts, refuse_perfect_fit, twins_note
 from .drawn_models import MODELS, best_model, draw_models, mean_working_problem
 from .joint import Joint, joined
 from .lopsided import lopsided
 from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
+from ..inputs.regression import Regression
 from ..solvers.averaging import Ensemble, Estimates, FreePart, estimates
 from ..solvers.instruments import factor_partners, functional_instrument
 from ..solvers.kernels import NO_KERNEL, kernel_of
@@ -56,7 +58,23 @@ def _has_one_stand_in(part: FreePart, slots: Array, directions: Array) -> Array:
     explained[np.arange(len(slots)), slots] = 0
     return explained.max(axis=1) >= 0.6 * (column_norms(columns) ** 2 - 1 / column_norms(directions) ** 2)
 
-# %% ../../nbs/engines/averaged.ipynb #573252e6
+# %% ../../nbs/engines/averaged.ipynb #c1aa733f
+def _outliers_are_the_noise(data: Regression, models: Sequence[Array]) -> bool:
+    """Whether leaving out the `models`' outlying rows would leave next to no noise to measure."""
+    if not data.family.noise_is_estimated:
+        return False
+    if 2 * np.unique(data.y, return_counts=True)[1].max() >= len(data.y):
+        return True
+    ensemble = Ensemble(FreePart.of(mean_working_problem(data, models)), models)
+    return bool(ensemble.variances.min() <= 1e-20 * np.mean(ensemble.y**2))
+
+# %% ../../nbs/engines/averaged.ipynb #7ffb17fe
+def _dependencies(X: Array, held: Array) -> Array:
+    """An orthonormal basis of the coefficient vectors on the columns `held` that `X` maps to zero."""
+    columns = X[:, held]
+    return undetermined(columns, independent_columns(columns, np.arange(len(held))))
+
+# %% ../../nbs/engines/averaged.ipynb #6bd6f0b1
 class _Averaging(Engine):
     """The drawn models, and the estimates that they give from any instruments."""
 
@@ -67,7 +85,8 @@ class _Averaging(Engine):
         width = problem.data.X.shape[1]
         self._drawn = draw_models(self._terms, options.penalty_factor or 1.0, options.n_jobs, options.progress)
         self._untrimmed = [members[members < len(data.factors)] for members in self._drawn.models]
-        self._trimmed = self._drawn.models if options.covariance.trusts_model else self._untrimmed
+        trims = options.covariance.trusts_model and not _outliers_are_the_noise(data, self._drawn.models)
+        self._trimmed = self._drawn.models if trims else self._untrimmed
         self._working = mean_working_problem(data, self._trimmed)
         self._part = FreePart.of(self._working)
         self._ensemble = Ensemble(self._part, self._trimmed)
@@ -89,11 +108,30 @@ class _Averaging(Engine):
     def _untrimmed_ensemble(self) -> Ensemble:
         return Ensemble(self._part, self._untrimmed)
 
-    def _pooled(self, ensemble: Ensemble, weights: Any, instruments: Array | None = None) -> tuple[Joint, Array]:
-        """The estimates of the columns of `weights`, and their mean directions."""
+    @cached_property
+    def _free_dependencies(self) -> Array:
+        return _dependencies(self._terms.data.X, self._terms.data.free)
+
+    def _depend_on_a_choice(self, weights: sparse.csr_array, levels: Array | None) -> Array:
+        """Which quantities the free columns, with these `levels` of a factor, leave undetermined."""
+        held = self._terms.data.free
+        dependencies = self._free_dependencies
+        if levels is not None and not np.isin(levels, held).all():
+            held = np.union1d(held, levels[levels < self.problem.data.X.shape[1]])  # without the reference level
+            dependencies = _dependencies(self._terms.data.X, held)
+        on_held = weights[held].toarray()
+        return column_norms(dependencies.T @ on_held) > 1e-6 * column_norms(on_held)
+
+    def _pooled(
+        self, ensemble: Ensemble, weights: Any, instruments: Array | None = None, levels: Array | None = None
+    ) -> tuple[Joint, Array]:
+        """The estimates of the columns of `weights`, and their mean directions. Every model holds the `levels`."""
         weights = sparse.csr_array(weights)
         weights.resize(len(self._terms.term), weights.shape[1])
         found = estimates(ensemble, weights, instruments)
+        loose = self._depend_on_a_choice(weights, levels)
+        found.unidentified[loose] = 1
+        found.values[:, loose] = 0
         own_noise = self.problem.data.family.noise_is_estimated and self.options.covariance.trusts_model
         noises = ensemble.variances if own_noise else np.full(len(ensemble.df), self.noise**2)
         return pooled(found, noises, self.options.covariance, self._residuals), found.direction
@@ -113,9 +151,10 @@ class _Averaging(Engine):
         return found
 
     def notes(self) -> tuple[str, ...]:
-        return tuple(filter(None, [twins_note(self.problem, self._best)]))
+        collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
+        return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #75175cde
+# %% ../../nbs/engines/averaged.ipynb #0c7093dd
 SURE = 0.9
 
 
@@ -163,7 +202,7 @@ class AveragedEngine(_Averaging):
         levels = self._terms.columns_of(np.array([term]))
         held = np.setdiff1d(np.r_[levels, factor_partners(self._part, levels)], self._part.free)
         models = [np.r_[held, np.setdiff1d(members, held)] for members in self._trimmed]
-        return self._pooled(Ensemble(self._part, models), weights)[0]
+        return self._pooled(Ensemble(self._part, models), weights, levels=levels)[0]
 
     def coefficients(self, slots: Array) -> Joint:
         factors = np.where(self._terms.shares[slots] < 1, self._terms.term[slots], -1)

@@ -13,7 +13,7 @@ from ..core.checks import Array, listing
 from ..core.projection import column_norms, independent_columns, project_out, span
 from .base import Engine, Models, Options
 from .covariance import Residuals
-from .doubts import doubts, refuse_perfect_fit
+from .doubts import collinear_note, doubts, refuse_perfect_fit
 from .joint import Joint
 from .lopsided import lopsided
 from ..inputs.problem import Problem
@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #f766e317
+# %% ../../nbs/engines/classical.ipynb #00262db5
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -76,10 +76,7 @@ class ClassicalEngine(Engine):
 
     def notes(self) -> tuple[str, ...]:
         involved = np.flatnonzero(column_norms(self._undetermined.T) > 1e-6)
-        if not len(involved):
-            return ()
-        names = listing(self.problem.model.names(involved))
-        return (f"Some columns are collinear ({names}), so their own coefficients are not identified. Leave one out.",)
+        return tuple(filter(None, [collinear_note(self.problem, involved)]))
 
     def describe(self) -> str:
         penalty = "Firth's correction" if self._profiled else "no penalty"

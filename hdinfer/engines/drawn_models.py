@@ -74,7 +74,18 @@ def mean_working_problem(data: Regression, models: Sequence[Array]) -> Regressio
     scores = np.mean([fit.scores for fit in fits], axis=0)
     return Regression.of(data.X * root[:, None], root * (eta - data.offset) + scores / root, factors=data.factors)
 
-# %% ../../nbs/engines/drawn_models.ipynb #4ce2b2b9
+# %% ../../nbs/engines/drawn_models.ipynb #eaaa74c2
+def _loses_much(data: Regression, start: Array, found: Array, price: float) -> bool:
+    """Whether the model `found` has an extended BIC worse than the `start`'s by the price of three columns."""
+    if np.isin(start, found).all():
+        return False
+    before, after = (
+        2 * len(data.y) * data.mean_loss(refit(data, model, firth=True, tolerance=1e-4).eta) + price * len(model)
+        for model in (start, found)
+    )
+    return after > before + 3 * price
+
+
 def best_model(terms: ModelTerms, ensemble: Ensemble, models: Sequence[Array]) -> Array:
     """Independent columns of the terms' matrix, the free ones first."""
     part = ensemble.part
@@ -85,4 +96,6 @@ def best_model(terms: ModelTerms, ensemble: Ensemble, models: Sequence[Array]) -
     start = models[int(np.argmin((squares if exact else n * np.log(squares + 1e-300)) - price * ensemble.df))]
     start = independent_columns(part.X, np.r_[part.free, start[start < width]])[len(part.free) :]
     found = stepwise(part.X, part.y, part.free.tolist(), start.tolist(), price, 1.0 if exact else None).columns
+    if exact and _loses_much(terms.data, np.r_[part.free, start], np.array(found, int), price):
+        found = np.r_[part.free, start].tolist()
     return independent_columns(part.X, np.r_[part.free, terms.columns_of(terms.term[found[len(part.free) :]])])
