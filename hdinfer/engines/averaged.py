@@ -154,7 +154,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #0c7093dd
+# %% ../../nbs/engines/averaged.ipynb #db497832
 SURE = 0.9
 
 
@@ -213,7 +213,7 @@ class AveragedEngine(_Averaging):
             return joint
         best = Ensemble(self._part, [np.setdiff1d(self._best, self._part.free)])
         wald = self._pooled(best, self._units(slots))[0].statistics() if self.options.covariance.trusts_model else None
-        sure = self._drawn.inclusion[slots] >= SURE
+        sure = (self._drawn.inclusion[slots] >= SURE) | np.isin(slots, self._part.free)
         return lopsided(joint, self.problem.data, self._best, self._fit.coef, slots, wald, sure)
 
     def _combination(self, functional: Array) -> Joint:

@@ -15,7 +15,7 @@ from .joint import Joint
 from ..inputs.regression import Regression
 from ..solvers.profile import profile_roots
 
-# %% ../../nbs/engines/lopsided.ipynb #cbaea087
+# %% ../../nbs/engines/lopsided.ipynb #60ea1a4e
 def lopsided(
     joint: Joint, data: Regression, model: Array, coef: Array, slots: Array, wald: Array | None, sure: Array
 ) -> Joint:
@@ -26,7 +26,7 @@ def lopsided(
     roots, reaches = profile_roots(data, model, coef, slots, joint.center, joint.se)
     ratios = np.ones(len(slots))
     if wald is not None:
-        known = (roots > 1) & (wald > 1)
+        known = (roots > 1) & (wald > 0.2)
         ratios[known] = wald[known] / roots[known]
     widened = replace(joint, influence=joint.influence * np.maximum(ratios, 1))
     se = np.where(np.isfinite(widened.se), widened.se, 0)

@@ -41,7 +41,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #cc87c971
+# %% ../../nbs/methods/debiased_lasso.ipynb #e5f57075
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -77,7 +77,7 @@ def debiased_lasso(
     family
         "gaussian", "binomial" or "poisson".
     method
-        "auto" is our estimator, or the classical fit with three or more rows (or events) for each column and no
+        "auto" is our estimator, or the classical fit with two rows (or three events) for each column and no
         tuning factor. "classical" is maximum likelihood on every column, wherever that exists. "published" is
         the debiased lasso as van de Geer et al. define it, always with the sandwich outside the linear model.
     columns
@@ -92,10 +92,12 @@ def debiased_lasso(
         Precision weights: a row of weight w has 1/w times the variance of a row of weight one. For binomial and
         Poisson responses the likelihood counts the row w times, so the weights' overall size matters.
     robust
-        Use sandwich standard errors, for unequal variances or overdispersed counts.
+        Use sandwich standard errors, for unequal variances or overdispersed counts. The weights' overall size
+        then plays no part.
     penalty_factor, nodewise_factor
-        Multiples of Sun and Zhang's penalty level, for the pilot lasso (default 1) and the nodewise fits
-        (default 0.7, or 1 if published). A smaller `nodewise_factor` gives safer, wider intervals.
+        Both are 1 by default. A larger `penalty_factor` favours smaller models, or raises the published lasso's
+        penalty. `nodewise_factor` multiplies Sun and Zhang's penalty in the nodewise fits: a smaller one gives
+        safer, wider intervals.
     n_draws
         Draws for the simulated maximum.
     rng

@@ -16,7 +16,7 @@ from ..inputs.regression import Regression
 from .kernels import NO_KERNEL, evaluate_kernel, kernel_of
 from .laplace import Likelihood, SmallFit, log_evidence
 
-# %% ../../nbs/solvers/profile.ipynb #6c99ea1c
+# %% ../../nbs/solvers/profile.ipynb #32c4e02b
 @compiled
 def _least_loss(data: Likelihood, columns: Array, size: int, fit: SmallFit) -> float:
     log_evidence(data, columns, np.full(size, 1e-6), size, 0.1, fit)  # a small noise makes Newton's method stop late
@@ -39,7 +39,11 @@ def _profile(
     fit.coef[:] = start
     least = _least_loss(data, columns, len(columns), fit)
     best = fit.coef[len(columns) - 1]
-    at_zero = _root_at(data, columns, 0.0, least, start, fit) if abs(center) > 2 * se else np.nan
+    at_zero = (
+        _root_at(data, columns, 0.0, least, start, fit)
+        if abs(center) > 2 * se or start[len(columns) - 1] != 0
+        else np.nan
+    )
     side = 1.0 if center >= 0 else -1.0
     near = reach = 1.96 * se
     near_root = 0.0
@@ -53,13 +57,13 @@ def _profile(
         reach *= 2
     return at_zero, np.inf
 
-# %% ../../nbs/solvers/profile.ipynb #7efb4d30
+# %% ../../nbs/solvers/profile.ipynb #ccf47847
 def profile_roots(
     data: Regression, model: Array, coef: Array, slots: Array, center: Array, se: Array
 ) -> tuple[Array, Array]:
     """For each of the `slots`, added to the `model` whose fit is `coef`: the root at zero, and the far reach.
 
-    The root is NaN for an estimate within two errors of zero, which does not need it.
+    The root is NaN for an estimate outside the model and within two errors of zero, which does not need it.
     """
     roots = np.full(len(slots), np.nan)
     reaches = 1.96 * se
