@@ -134,3 +134,55 @@ def test_draws_are_kept_but_not_for_ever(monkeypatch):
     assert not np.array_equal(others[0], others[1])
     again = fit.test(nulls.Sparsity(1)).draws
     assert again is not first.draws and np.array_equal(again, first.draws)
+
+
+def wide(family, n=200, p=250):
+    X = hd.datasets.toeplitz_design(n, p, rng=0)
+    return X, hd.datasets.simulate_response(X, [0.5 if family == "poisson" else 1] * 4, family, rng=1)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("p", [8, 250])
+def test_norm_claims_fall_where_the_interval_ends(family, p):
+    fit = hd.debiased_lasso(*wide(family, p=p), family, **QUICK)
+    for Q in (None, 2 * np.eye(p)[:3], np.tri(8, p)):
+        interval = fit.interval(hd.targets.SquaredNorm(Q), alpha=0.2)
+        assert fit.test(nulls.NormBall(interval.lower**0.5, Q)).pvalue == pytest.approx(0.2)
+        assert fit.test(nulls.NormBetween(interval.upper**0.5, np.inf, Q)).pvalue == pytest.approx(0.2)
+        assert fit.test(nulls.NormBetween(interval.lower**0.5, interval.upper**0.5, Q)).pvalue == 1
+
+
+def test_a_norm_of_two_is_not_five():
+    result = hd.debiased_lasso(*wide("gaussian"), **QUICK).test(nulls.NormBetween(5, np.inf))
+    assert 0 < result.pvalue < 1e-6 and "squared norm" in result.method
+
+
+def test_logistic_sparsity_is_a_likelihood_ratio_test():
+    X, y = wide("binomial")
+    fit = hd.debiased_lasso(X, y, "binomial", **QUICK)
+    false, true = fit.test(nulls.Sparsity(1)), fit.test(nulls.Sparsity(4))
+    assert "Likelihood ratio" in false.method
+    assert false.pvalue < 0.01 < true.pvalue
+    assert len(true.draws) < len(false.draws) == QUICK["n_draws"]
+    moved = hd.debiased_lasso(3 - 10 * X[:, ::-1], y, "binomial", **QUICK | {"n_jobs": 2}).test(nulls.Sparsity(4))
+    assert (moved.statistic, moved.pvalue) == pytest.approx((true.statistic, true.pvalue), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "options", [{"intercept": False}, {"unpenalized": [0, 9]}, {"offset": np.linspace(-0.3, 0.3, 200)}]
+)
+def test_logistic_sparsity_takes_the_usual_options(options):
+    fit = hd.debiased_lasso(*wide("binomial"), "binomial", **QUICK, **options)
+    assert fit.test(nulls.Sparsity(1)).pvalue < 0.01 < fit.test(nulls.Sparsity(4)).pvalue
+
+
+def test_sparsity_keeps_to_the_box_where_the_bootstrap_cannot_serve():
+    X, y = wide("binomial")
+    fit = hd.debiased_lasso(X, y, "binomial", **QUICK)
+    results = [
+        fit.test(nulls.Sparsity(60)),
+        fit.test(nulls.Sparsity(2), simultaneous=True),
+        hd.debiased_lasso(X, y, "binomial", sample_weight=np.linspace(0.5, 1.5, 200), **QUICK).test(nulls.Sparsity(2)),
+        hd.debiased_lasso(*wide("poisson"), "poisson", **QUICK).test(nulls.Sparsity(2)),
+    ]
+    assert not any("Likelihood ratio" in result.method for result in results)

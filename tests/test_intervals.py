@@ -121,3 +121,29 @@ def test_a_new_row_must_keep_the_ties_of_dropped_columns():
 def test_mistakes_are_named(options, target, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fit_of(**options).interval(target)
+
+
+@pytest.mark.parametrize(("count", "size"), [(10, 0.5), (30, 0.3)])
+def test_totals_allow_for_signals_too_weak_to_find(count, size):
+    total = count * size**2
+    truths = [
+        (targets.SquaredNorm(), total),
+        (targets.ExplainedVariance(), total / (1 + total)),
+        (targets.NoiseLevel(), 1),
+    ]
+    rng = np.random.default_rng(0)
+    misses = []
+    for _ in range(20):
+        X = rng.standard_normal((100, 200))
+        fit = fit_of(X, hd.datasets.simulate_response(X, [size] * count, rng=rng))
+        intervals = [(fit.interval(target), truth) for target, truth in truths]
+        misses.append([not interval.lower <= truth <= interval.upper for interval, truth in intervals])
+    assert np.sum(misses, axis=0).max() <= 4  # at a rate of 5%, five or more have a chance of 0.003
+
+
+def test_with_far_more_columns_than_rows_the_noise_may_be_all_signal():
+    rng = np.random.default_rng(0)
+    fit = fit_of(rng.standard_normal((30, 3000)), rng.standard_normal(30))
+    ratio = fit.interval(targets.SignalToNoise())
+    assert (ratio.lower, ratio.upper) == (0, np.inf) and "cannot rule out" in ratio.notes[-1]
+    assert fit.interval(targets.NoiseLevel()).lower == 0

@@ -17,9 +17,12 @@ from ..engines.joint import Joint
 from .block_test import block_test, classical_test, equations_test, largest_error
 from .box import Box, Finding, Outcome, against_maximum, largest_gap, standard_functionals
 from .global_test import global_test
+from .sparsity_test import can_bootstrap_sparsity, sparsity_test
+from .squared_norm import norm_estimate, norm_test
 from ..inputs.problem import Problem
 from ..nulls.base import Claim, place
-from ..nulls.sparse import Sparsity
+from ..nulls.norms import norm_range
+from ..nulls.sparse import Sparsity, most_nonzero
 
 # %% ../../nbs/fit/claims.ipynb #e428a3ca
 def against_box(box: Box, claim: Claim, simultaneous: bool = False) -> Outcome:
@@ -94,7 +97,20 @@ def _joint_test(box: Box, claim: Claim) -> Finding:
     weights, values = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
     return equations_test(box, claim.slots, weights, values)
 
-# %% ../../nbs/fit/claims.ipynb #b3b8006a
+# %% ../../nbs/fit/claims.ipynb #4df1fd0a
+def _own_test(box: Box, claim: Claim) -> Finding | None:
+    """The test made for this kind of claim, if there is one and it applies."""
+    if norms := norm_range(claim.shape):
+        low, high, Q = norms
+        estimate = norm_estimate(box, claim.slots, Q)
+        return norm_test(estimate, low, high) if estimate.is_identified else None
+    s = most_nonzero(claim.shape)
+    trusted = box.engine.options.covariance.trusts_model  # the bootstrap draws from the model
+    if s and trusted and not box.engine.is_classical and can_bootstrap_sparsity(box.problem, s):
+        return sparsity_test(box.problem, s, box.n_draws, box.seed, box.n_jobs)
+    return None
+
+# %% ../../nbs/fit/claims.ipynb #490069cc
 def claim_test(box: Box, claim: Claim, simultaneous: bool) -> Finding:
     """What `fit.test` reports."""
     if claim.parts:
@@ -106,6 +122,8 @@ def claim_test(box: Box, claim: Claim, simultaneous: bool) -> Finding:
     if claim.zero and not simultaneous and is_global(box.problem, claim.slots):  # even if columns= left it out
         return Finding("Debiased lasso test (t statistic)", largest_error(box, box.engine.coefficients(claim.slots)))
     box.require(claim.slots, f"The null ({claim.description})")
+    if not simultaneous and (found := _own_test(box, claim)):
+        return found
     outcome = against_box(box, claim, simultaneous)
     if simultaneous:
         return Finding("Debiased lasso test (simultaneous)", outcome)

@@ -18,14 +18,16 @@ from scipy import special
 from ..core.bootstrap import critical_value
 from ..core.checks import Array, check_count
 from ..core.plots import plot_intervals
-from ..core.projection import column_norms, project_out, span
+from ..core.projection import project_out, span
 from ..core.results import Report, number
 from .box import Box
+from .missed_signal import MissedSignal, missed_signal
+from .squared_norm import norm_estimate
 from ..inputs.problem import require_family
-from ..nulls.base import Space, place, unpenalized_notes
+from ..nulls.base import Space, unpenalized_notes
 from ..nulls.functional import Functional
 from ..nulls.linear import read_weights
-from ..solvers.box_search import minimize_in_box
+from ..solvers.box_search import floor_in_box
 from ..targets import quantities as targets
 
 # %% ../../nbs/fit/intervals.ipynb #4964ab19
@@ -107,43 +109,37 @@ def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float)
         name = "a linear combination"
     return _Bounds(name, values[:, 0] if rows.labels is None else values, note, rows.labels)
 
-# %% ../../nbs/fit/intervals.ipynb #f95f1f79
+# %% ../../nbs/fit/intervals.ipynb #c069743c
+def _missed_note(missed: MissedSignal) -> str:
+    if missed.evidence < 2.5:
+        return ""
+    return (
+        "The residuals hold signals too weak to be found one by one. The interval counts them; the estimate does not."
+    )
+
+
 def _squared_norm(box: Box, target: targets.SquaredNorm, alpha: float) -> _Bounds:
     """An interval for β'Aβ, from its linear expansion about a sparse first estimate."""
     space = Space.of_model(box.problem.model)
-    engine = box.engine
-    slots, Q = (space.every, None) if target.Q is None else read_weights(target.Q, space, "Q")
+    slots, Q = (space.every, np.ones(len(space.every))) if target.Q is None else read_weights(target.Q, space, "Q")
     box.require(slots, "SquaredNorm")
-    joint = box.select(slots)
-    known = np.isfinite(joint.se)
-    quantile = float(np.median(joint.quantile(alpha)))
-    variances = (joint.se * (1 if Q is None else column_norms(Q)))[known] ** 2
-    one_column = 0.0
-    if known.any() and not engine.is_classical:
-        one_column = 2 * math.log(len(slots)) * variances.mean()
+    estimate = norm_estimate(box, slots, Q)
+    lower, upper = estimate.limits(alpha)
+    note = _missed_note(estimate.missed)
+    if math.isinf(upper):
+        note = "These data cannot limit the quantity, so its interval is unbounded."
+    return _Bounds("the squared norm", [max(estimate.value, 0), lower, upper], note)
 
-    def estimate_on(columns: Array) -> tuple[float, float]:
-        """The estimate and its margin, when the first estimate uses `columns`."""
-        chosen = np.flatnonzero(np.isin(slots, columns) | (len(slots) <= 5))
-        first = joint.take(chosen)
-        metric = np.eye(len(chosen)) if Q is None else Q[:, chosen].T @ Q[:, chosen]
-        slope = np.zeros(len(slots))
-        slope[chosen] = first.center
-        slope = slope if Q is None else (Q @ slope) @ Q
-        if not slope.any():
-            return 0.0, one_column
-        linear = box.combinations(slots, slope[None])
-        spread = metric @ (first.influence.T @ first.influence)
-        estimate = 2 * linear.center[0] - first.center @ metric @ first.center - np.trace(spread)
-        se = math.sqrt(4 * linear.se[0] ** 2 + 2 * np.sum(spread * spread.T))
-        return estimate, math.hypot(quantile * se, one_column)
+# %% ../../nbs/fit/intervals.ipynb #7bf9c10a
+def _least_noise(estimate: float, lower: float, missed: MissedSignal, alpha: float) -> float:
+    """The `lower` bound of a multiple of the residuals' variance, once the missed signal is taken from it."""
+    share = missed.noise_share(0)
+    least_share = missed.noise_share(-special.ndtri(alpha / 2))
+    if least_share == 0 or lower == 0:
+        return 0.0
+    return estimate * share * math.exp(-math.hypot(math.log(lower / estimate), math.log(least_share / share)))
 
-    estimate, margin = estimate_on(engine.models.clear)
-    upper = max(estimate + margin, sum(estimate_on(engine.models.likely)))
-    note = "" if math.isfinite(upper) else "This design cannot identify the quantity, so its interval is unbounded."
-    return _Bounds("the squared norm", np.maximum([estimate, estimate - margin, upper], 0), note)
-
-# %% ../../nbs/fit/intervals.ipynb #52a7071a
+# %% ../../nbs/fit/intervals.ipynb #ca21ed41
 def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     """A chi-square interval for the noise level, or one for the log of the unexplained share for the two ratios."""
     problem = box.problem
@@ -164,11 +160,19 @@ def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
 
     large, df = squares(engine.models.clear)
     small, few_df = squares(engine.models.possible)
+    others = np.empty(0, int) if engine.is_classical else np.setdiff1d(np.arange(X.shape[1]), engine.models.clear)
+    missed = missed_signal(working, engine.models.clear, others)
+    note = _missed_note(missed)
+    if missed.noise_share(-special.ndtri(alpha / 2)) == 0:
+        note += " These data cannot rule out that the residuals are all weak signals, with no noise."
+    note = note.strip()
     if isinstance(target, targets.NoiseLevel):
         tails = 2 / max(large.var() / large.mean() ** 2, 2)  # heavy tails act as fewer degrees of freedom
-        low = small.mean() * few_df * tails / special.chdtri(few_df * tails, alpha / 2)
+        low = large.mean() * df * tails / special.chdtri(df * tails, alpha / 2)
         high = large.mean() * df * tails / special.chdtri(df * tails, 1 - alpha / 2)
-        return _Bounds("the noise level", np.sqrt([large.mean(), min(low, large.mean()), high]))
+        low = _least_noise(large.mean(), low, missed, alpha)
+        low = min(low, small.mean() * few_df * tails / special.chdtri(few_df * tails, alpha / 2))
+        return _Bounds("the noise level", np.sqrt([large.mean(), low, high]), note)
     if np.ptp(problem.data.weights) > 0:
         raise ValueError(f"{name} has no meaning with sample_weight, for the noise then differs by row. Refit without.")
     total = squares(np.arange(int(problem.model.intercept)))[0]
@@ -179,11 +183,12 @@ def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
         log_margin = -side * special.stdtrit(df, alpha / 2) * math.sqrt(variance)
         return min(1.0, rest.mean() / total.mean() * math.exp(log_margin))
 
-    least = min(share(large, df, -1), share(small, few_df, -1))
+    least = min(_least_noise(share(large, df, 0), share(large, df, -1), missed, alpha), share(small, few_df, -1))
     shares = np.array([share(large, df, 0), share(large, df, 1), least])
     if isinstance(target, targets.SignalToNoise):
-        return _Bounds("the signal-to-noise ratio", 1 / shares - 1)
-    return _Bounds("the explained variance", 1 - shares)
+        with np.errstate(divide="ignore"):
+            return _Bounds("the signal-to-noise ratio", 1 / shares - 1, note)
+    return _Bounds("the explained variance", 1 - shares, note)
 
 # %% ../../nbs/fit/intervals.ipynb #c147aeaa
 def _support(box: Box, target: targets.Target, alpha: float) -> _Bounds:
@@ -204,12 +209,14 @@ def _support(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     upper = np.min((sizes + reach)[sure], initial=np.inf)
     return _Bounds("the smallest nonzero coefficient", [smallest, 0, upper], note)
 
-# %% ../../nbs/fit/intervals.ipynb #12175f55
+# %% ../../nbs/fit/intervals.ipynb #f85b932a
 def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
     """The least and greatest values of h over the confidence box, by local search."""
     model = box.problem.model
     engine = box.engine
-    claim: Any = place(Functional(target._value, columns=target.columns, intercept=target.intercept), model)
+    claim: Any = Functional(target._value, columns=target.columns, intercept=target.intercept)._claim(
+        Space.of_model(model)
+    )
     h = claim.shape.psi
     box.require(claim.slots, "Function")
     joint = box.select(claim.slots)
@@ -226,8 +233,8 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
         raise ValueError(
             f"h is {estimate} at the estimate. Define it for every beta, or name its columns with columns=."
         )
-    least = minimize_in_box(h, lower, upper, starts=[point])[0]
-    greatest = -minimize_in_box(lambda beta: -h(beta), lower, upper, starts=[point])[0]
+    least = floor_in_box(h, lower, upper, starts=[point])
+    greatest = -floor_in_box(lambda beta: -h(beta), lower, upper, starts=[point])
     # An end is a pole if it dwarfs h's usual size in the box. The estimate alone is no guide: it may be near zero.
     steps = np.where(np.isfinite(reach), reach, 0) * np.sin(np.outer(np.arange(1, 10), np.arange(1, len(reach) + 1)))
     usual = np.nanmedian(np.abs([estimate, *(h(joint.center + step) for step in steps)]))
