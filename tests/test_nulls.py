@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdinfer.inputs.design import Design, standardised
-from hdinfer.nulls import BetaMin, Linear, Monotone, Nonnegative, Null, Sparsity, Zero
+from hdinfer.nulls import BetaMin, GroupSparsity, Linear, Monotone, Nonnegative, Null, Sparsity, Unimodal, Zero
 from hdinfer.nulls.base import place
 
 
@@ -47,6 +47,8 @@ NULLS = [
     Monotone([3, 0, 2], increasing=False),
     Zero(0) | Nonnegative([1, 2]) | Sparsity(1),
     AtLeastOne(2),
+    GroupSparsity([[0, 3], [1], [4]], 1),
+    Unimodal([3, 0, 2, 1, 4]),
 ]
 vectors = st.lists(st.sampled_from([-2, -1, -0.5, 0, 0.1, 0.5, 1, 2]), min_size=5, max_size=5).map(np.array)
 scales = st.lists(st.sampled_from([0.3, 1, 1, 2, np.inf]), min_size=5, max_size=5).map(np.array)

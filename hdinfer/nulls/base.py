@@ -8,7 +8,7 @@ __all__ = ['INTERCEPT', 'Space', 'Claim', 'unpenalized_notes', 'claim_notes', 'N
 # %% ../../nbs/nulls/base.ipynb #dfff36b8
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from ..core.checks import Array, listing, read_numbers
 from ..inputs.design import Standardised
 from ..inputs.problem import Problem
 from ..inputs.tables import Table
+from .copies import Copies
 from .shapes import Either, Embedded, Shape
 
-# %% ../../nbs/nulls/base.ipynb #096bd58b
+# %% ../../nbs/nulls/base.ipynb #111af826
 INTERCEPT = -1  # its position among the columns of the table
 
 
@@ -32,6 +33,7 @@ class Space:
     intercept: bool
     first_copy: Array
     kept: Array
+    bare: bool = False  # whether these are the entries of a vector, with no model and no test
 
     @classmethod
     def of_model(cls, model: Standardised) -> "Space":
@@ -44,7 +46,13 @@ class Space:
         if not labels.is_unique:
             raise ValueError(f"The labels {listing(labels[labels.duplicated()])} are repeated. Give each once.")
         table = Table(np.empty((0, size)), labels, None, not labels.equals(pd.RangeIndex(size)), {})
-        return cls(table, False, np.arange(size), np.arange(size))
+        return cls(table, False, np.arange(size), np.arange(size), bare=True)
+
+    @property
+    def wide(self) -> "Space":
+        """The space as if no copy had left the model."""
+        varies = self.first_copy >= 0
+        return replace(self, first_copy=np.where(varies, np.arange(len(varies)), -1), kept=np.flatnonzero(varies))
 
     @property
     def every(self) -> Array:
@@ -87,7 +95,7 @@ class Space:
             )
         return np.where(positions == INTERCEPT, 0, np.searchsorted(self.kept, positions) + self.intercept)
 
-# %% ../../nbs/nulls/base.ipynb #dce59c22
+# %% ../../nbs/nulls/base.ipynb #25df4a28
 @dataclass(frozen=True, eq=False)
 class Claim:
     """A null, placed on a model: the coefficients in `slots`, in the user's units, lie in `shape`."""
@@ -98,6 +106,7 @@ class Claim:
     equations: tuple[Array, Array] | None = None  # (C, t) over the slots, with independent rows, for Linear
     zero: bool = False  # whether the claim is that these slots are all zero
     parts: tuple["Claim", ...] = ()  # for a union
+    notes: tuple[str, ...] = ()
 
     def within(self, slots: Array) -> Shape:
         """The shape as a set of vectors over more `slots`, which are sorted and include the claim's own."""
@@ -115,8 +124,11 @@ def unpenalized_notes(slots: Array, problem: Problem) -> tuple[str, ...]:
 
 def claim_notes(claim: Claim, problem: Problem) -> tuple[str, ...]:
     """What a result must say about this claim."""
-    local = "The distance to the null is approximate: its search is local, and a missed point overstates the evidence."
-    notes = unpenalized_notes(claim.slots, problem)
+    local = (
+        "The distance to the null is approximate. Its search errs on the safe side at kinks, but can miss a separate "
+        "part of a set that is not convex, which overstates the evidence."
+    )
+    notes = claim.notes + unpenalized_notes(claim.slots, problem)
     return (local, *notes) if claim.shape.approximate else notes
 
 # %% ../../nbs/nulls/base.ipynb #c6904070
@@ -145,7 +157,7 @@ def _read_scale(scale: Any, labels: pd.Index | None, size: int) -> Array:
         raise ValueError("scale must be positive. Use inf for an entry that is not known at all.")
     return np.full(size, values)
 
-# %% ../../nbs/nulls/base.ipynb #0adf6953
+# %% ../../nbs/nulls/base.ipynb #06710464
 class Null:
     """A claim about the coefficients: a closed set of vectors. `v in null` tests membership; `a | b` is a union.
 
@@ -156,13 +168,19 @@ class Null:
     - `meets(lower, upper)`: whether some point of the set lies in this box, whose bounds may be infinite.
 
     Set `convex = True` if the set is convex. A basis of several oblique directions also needs
-    `constraints(beta)`, the set as a list of cvxpy constraints. Columns that left the model are held at zero.
+    `constraints(beta)`, the set as a list of cvxpy constraints. Columns that left the model are held at zero,
+    and a claim that depends on how copies share their coefficient is refused.
     """
 
     convex = False
+    _needs_split = False  # whether the claim loses its sense when copies are merged
 
     def _claim(self, space: Space) -> Claim:
         return Claim(str(self), space.every, _OwnShape(self, space))
+
+    def _merged(self, space: Space, copies: Copies) -> Claim | None:
+        """What the claim implies for the combined coefficients of `copies`, if the null can tell."""
+        return None
 
     def _shape(self, vector: Any, size: int) -> Shape:
         return self._claim(Space.of_vector(vector, size)).within(np.arange(size))
@@ -244,14 +262,14 @@ def _brief(value: Any) -> str:
         return f"<{' x '.join(map(str, value.shape))} {type(value).__name__}>"
     return repr(value) if isinstance(value, str) else reprlib.repr(value)
 
+# %% ../../nbs/nulls/base.ipynb #6efd2d9d
+def _either(parts: tuple[Claim, ...]) -> Claim:
+    slots = np.unique(np.concatenate([part.slots for part in parts]))
+    shape = Either(tuple(part.within(slots) for part in parts))
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return Claim(", or ".join(part.description for part in parts), slots, shape, parts=parts, notes=notes)
 
-def place(null: Any, model: Standardised) -> Claim:
-    """A method's `null` argument as a claim on its model."""
-    if not isinstance(null, Null):
-        raise TypeError(f"null must be a claim from hd.nulls, such as hd.nulls.Zero(columns), not {null!r:.60}.")
-    return null._claim(Space.of_model(model))
 
-# %% ../../nbs/nulls/base.ipynb #2e0be35b
 class _Union(Null):
     def __init__(self, *nulls: Null) -> None:
         self.parts: list[Null] = [
@@ -259,10 +277,7 @@ class _Union(Null):
         ]
 
     def _claim(self, space: Space) -> Claim:
-        parts = tuple(part._claim(space) for part in self.parts)
-        slots = np.unique(np.concatenate([part.slots for part in parts]))
-        shape = Either(tuple(part.within(slots) for part in parts))
-        return Claim(", or ".join(part.description for part in parts), slots, shape, parts=parts)
+        return _either(tuple(part._claim(space) for part in self.parts))
 
     def __str__(self) -> str:
         return ", or ".join(map(str, self.parts))
@@ -332,3 +347,57 @@ class _OwnShape(Shape):
         low = -self._highest(-basis[:, 0], scale[0])
         high = self._highest(basis[:, 0], scale[0])
         return float(max(low - center[0], center[0] - high, 0) / scale[0])
+
+# %% ../../nbs/nulls/base.ipynb #50827634
+def _survives_merging(null: Null, space: Space, copies: Copies) -> bool:
+    """Whether trial points of a user's own set are still in it once their copies are merged."""
+    shape = _OwnShape(null, space.wide)
+    lead = int(space.intercept)
+    ones = np.ones(len(copies.slot) - lead)
+    for probe in copies.probes():
+        member = shape.nearest(probe[lead:], ones, 2)
+        merged = copies.merge(np.r_[probe[:lead], member])[lead:]
+        slack = 1e-7 * np.abs(member).max()
+        if not np.array_equal(merged, member) and not shape.meets(merged - slack, merged + slack):
+            return False
+    return True
+
+# %% ../../nbs/nulls/base.ipynb #4dfe3531
+def _among_copies(null: Null, space: Space, copies: Copies) -> Claim:
+    """The claim to test, on a model that has merged some copies."""
+    from hdinfer.nulls.sparse import Sparsity  # which is built on this module
+
+    if isinstance(null, _Union):
+        return _either(tuple(_among_copies(part, space, copies) for part in null.parts))
+    if (claim := null._merged(space, copies)) is not None:
+        return claim
+    claim = null._claim(space)
+    combined = copies.among(claim.slots)
+    own = isinstance(claim.shape, _OwnShape)
+    if (
+        not combined.size
+        or claim.zero
+        or isinstance(null, Sparsity)
+        or (own and _survives_merging(null, space, copies))
+    ):
+        return claim
+    if own or null._needs_split:
+        raise ValueError(
+            f"{type(null).__name__} depends on how copies share their coefficient, which no data can tell: "
+            f"{copies.words(combined)}. Keep one column of each group in X, or leave them out of the claim."
+        )
+    note = (
+        f"The claim is tested for the combined coefficients of copies: {copies.words(combined)}. Shared out among "
+        "the copies, they might satisfy it even if it is rejected."
+    )
+    return replace(claim, notes=(*claim.notes, note))
+
+
+def place(null: Any, model: Standardised) -> Claim:
+    """A method's `null` argument as a claim on its model."""
+    if not isinstance(null, Null):
+        raise TypeError(f"null must be a claim from hd.nulls, such as hd.nulls.Zero(columns), not {null!r:.60}.")
+    space = Space.of_model(model)
+    if np.count_nonzero(model.first_copy >= 0) == len(model.kept):
+        return null._claim(space)
+    return _among_copies(null, space, Copies.of(model))

@@ -8,7 +8,7 @@ __all__ = ['Arguments', 'WrittenNull', 'Convex']
 # %% ../../nbs/nulls/convex.ipynb #cbbc6bcb
 import reprlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from scipy import sparse
 
 from ..core.checks import Array, check_flag
 from .base import INTERCEPT, Claim, Null, Space
+from .copies import Copies
 from .linear import column_words, keep_columns
 from .programs import convex_gap, convex_nearest
 from .shapes import Shape, meets_by_gap
 
-# %% ../../nbs/nulls/convex.ipynb #a1ac555a
+# %% ../../nbs/nulls/convex.ipynb #280c9928
 @dataclass(frozen=True, eq=False)
 class Arguments:
     """How the coefficients in `slots` become the arguments of a user's function."""
@@ -51,6 +52,11 @@ class Arguments:
         """The entries that no slot fills."""
         return np.setdiff1d(np.arange(self.size), self.entries)
 
+    def narrowed(self, copies: Copies) -> "Arguments":
+        """These arguments of a wide space, with the dropped copies held at zero."""
+        kept = ~copies.dropped[self.slots]
+        return replace(self, slots=copies.slot[self.slots[kept]], entries=self.entries[kept])
+
     def spread(self, values: Array) -> Array:
         """A new vector of all the entries, from the values of the slots."""
         vector = np.zeros(self.size)
@@ -70,6 +76,8 @@ class Arguments:
 class WrittenNull(Null):
     """A null given by a user's function of the coefficients."""
 
+    _needs_split = True
+
     def __init__(self, function: Callable[..., Any], intercept: bool, columns: Any) -> None:
         if not callable(function):
             raise TypeError(f"{type(self).__name__} needs a function of beta, not {reprlib.repr(function)}.")
@@ -83,11 +91,12 @@ class WrittenNull(Null):
         intercept = " and the intercept" if self.intercept else ""
         return f"the coefficients{names}{intercept}"
 
-# %% ../../nbs/nulls/convex.ipynb #32927584
+# %% ../../nbs/nulls/convex.ipynb #3778684e
 @dataclass(frozen=True, eq=False)
 class _ConvexSet(Shape):
     function: Callable[..., Any]
     arguments: Arguments
+    moves: Any = None  # a sparse matrix: changes of the entries that no data can see
     convex = True
 
     def stated(self, vector: Any) -> list[Any]:
@@ -104,8 +113,19 @@ class _ConvexSet(Shape):
         return list(found)
 
     def constraints(self, beta: Any) -> list[Any]:
-        identity = sparse.eye_array(self.arguments.size, format="csc")
-        return self.stated(identity[:, self.arguments.entries] @ beta)
+        import cvxpy as cp
+
+        vector = sparse.eye_array(self.arguments.size, format="csc")[:, self.arguments.entries] @ beta
+        return self.stated(vector if self.moves is None else vector + self.moves @ cp.Variable(self.moves.shape[1]))
+
+    def entries_used(self) -> Array:
+        """Which of all the entries the constraints involve."""
+        import cvxpy as cp
+
+        vector = cp.Variable(self.arguments.size)
+        data = cp.Problem(cp.Minimize(0), self.stated(vector)).get_problem_data(cp.CLARABEL)[0]
+        start = data["param_prob"].var_id_to_col[vector.id]
+        return np.ravel(abs(data["A"]).sum(axis=0))[start : start + vector.size] > 0
 
     def _holds(self, v: Array) -> bool:
         import cvxpy as cp
@@ -129,7 +149,7 @@ class _ConvexSet(Shape):
     def meets(self, lower: Array, upper: Array) -> bool:
         return meets_by_gap(self, lower, upper)
 
-# %% ../../nbs/nulls/convex.ipynb #61543951
+# %% ../../nbs/nulls/convex.ipynb #19c1a29c
 class Convex(WrittenNull):
     """The claim that β satisfies some convex constraints.
 
@@ -172,10 +192,7 @@ class Convex(WrittenNull):
             raise ValueError("The constraints given to Convex do not involve beta. Use the function's argument.")
         dropped = arguments.dropped
         if dropped.size:
-            data = problem.get_problem_data(cp.CLARABEL)[0]
-            loadings = abs(data["A"]).sum(axis=0)
-            start = data["param_prob"].var_id_to_col[vector.id]
-            arguments.refuse_dropped(np.ravel(loadings)[start : start + vector.size] > 0, space, "Convex")
+            arguments.refuse_dropped(shape.entries_used(), space, "Convex")
             ones = np.ones(len(arguments.slots))
             try:
                 shape.box_gap(0 * ones, ones)
@@ -183,6 +200,26 @@ class Convex(WrittenNull):
                 convex_gap(shape.stated, np.zeros(vector.size), np.ones(vector.size))  # empty in any case?
                 space.slots(dropped, "Convex")
         return Claim(str(self), arguments.slots, shape)
+
+    def _merged(self, space: Space, copies: Copies) -> Claim | None:
+        """Some way of sharing out the combined coefficients satisfies the constraints."""
+        shape: Any = self._claim(space.wide).shape
+        wide = shape.arguments
+        used = np.zeros(len(copies.slot))
+        used[wide.slots] = shape.entries_used()[wide.entries]
+        relevant = abs(copies.moves).T @ used > 0
+        moves = copies.moves[:, np.flatnonzero(relevant)]
+        involved = abs(moves).sum(axis=1) > 0
+        involved[: int(space.intercept)] = False
+        if (involved & (used == 0)).any():
+            return None  # a copy that the constraints leave out could make up any difference
+        arguments = wide.narrowed(copies)
+        placing = sparse.csr_array((np.ones(len(wide.slots)), (wide.entries, wide.slots)), shape=(wide.size, len(used)))
+        return Claim(
+            str(self),
+            arguments.slots,
+            _ConvexSet(self.function, arguments, placing @ moves if relevant.any() else None),
+        )
 
     def __str__(self) -> str:
         return f"{self._subject} satisfy the given convex constraints"

@@ -5,7 +5,8 @@ r"""$\psi(\beta) \le 0$, for a function that need be neither convex nor smooth."
 # %% auto #0
 __all__ = ['Functional']
 
-# %% ../../nbs/nulls/functional.ipynb #fa318d34
+# %% ../../nbs/nulls/functional.ipynb #6ed2470e
+import contextlib
 import math
 import reprlib
 from collections.abc import Callable
@@ -17,12 +18,18 @@ import numpy as np
 from ..core.checks import Array, read_numbers
 from .base import Claim, Space
 from .convex import Arguments, WrittenNull
+from .copies import Copies
 from .shapes import ROUNDING, Shape
-from ..solvers.box_search import minimize_in_box, nearest_feasible
+from ..solvers.box_search import minimize_in_box, nearest_by_cuts, nearest_feasible
 
-# %% ../../nbs/nulls/functional.ipynb #88c0b017
+# %% ../../nbs/nulls/functional.ipynb #cf0a4550
 def _search(
-    psi: Callable[[Array], float], v: Array, scale: Array, norm: float, gradient: Callable[[Array], Array] | None = None
+    psi: Callable[[Array], float],
+    v: Array,
+    scale: Array,
+    norm: float,
+    gradient: Callable[[Array], Array] | None,
+    cautious: bool,
 ) -> Array:
     if math.isnan(psi(v)):
         raise ValueError("psi is NaN at the estimate. Define it for every beta, with a positive value outside the set.")
@@ -32,14 +39,23 @@ def _search(
             "The search found no beta with psi(beta) <= 0, so the null is empty or too thin to find. Check the sign "
             "of psi. For an equation, use Linear or Convex."
         )
+    if not cautious:
+        return point
+    point = nearest_by_cuts(psi, v, scale, norm, point, gradient)
+    if point is None:
+        raise ValueError(
+            "psi is flat at the estimate, as a count is, and many coefficients must move, so the search cannot bound "
+            "the distance to the null. Return how far the claim is from holding, such as the largest violation."
+        )
     return point
 
-# %% ../../nbs/nulls/functional.ipynb #ab58ace9
+# %% ../../nbs/nulls/functional.ipynb #baacd355
 @dataclass(frozen=True, eq=False)
 class _Sublevel(Shape):
     function: Callable[..., Any]
     gradient: Callable[..., Any] | None
     arguments: Arguments
+    cautious: bool  # whether a test reads the answers, so that too near is safer than too far
     approximate = True
 
     def stated(self, vector: Array) -> float:
@@ -75,7 +91,7 @@ class _Sublevel(Shape):
         return slope
 
     def nearest(self, v: Array, scale: Array, norm: int) -> Array:
-        return _search(self.psi, v, scale, norm, self.slope)
+        return _search(self.psi, v, scale, norm, self.slope, self.cautious)
 
     def contains(self, v: Array) -> bool:
         return self.psi(v) <= 0 or any(self.psi(v * (1 + nudge)) <= 0 for nudge in (-ROUNDING, ROUNDING))
@@ -84,7 +100,9 @@ class _Sublevel(Shape):
         return minimize_in_box(self.psi, lower, upper, self.slope)[0] <= 0
 
     def box_gap(self, center: Array, scale: Array) -> float:
-        return float(np.max(np.abs(_search(self.psi, center, scale, math.inf, self.slope) - center) / scale))
+        return float(
+            np.max(np.abs(_search(self.psi, center, scale, math.inf, self.slope, self.cautious) - center) / scale)
+        )
 
     def oblique_gap(self, center: Array, scale: Array, basis: Array) -> float:
         """The scaled sup-distance from `center` to `basis.T @ beta`, least over the set, by a local search."""
@@ -96,10 +114,12 @@ class _Sublevel(Shape):
         def psi(x: Array) -> float:  # x holds basis.T @ beta, and then a free vector for the rest of beta
             return self.psi(x[k:] + lift @ (x[:k] - x[k:] @ basis))
 
-        point = _search(psi, np.r_[center, lift @ center], np.r_[scale, np.full(len(basis), np.inf)], math.inf)
+        point = _search(
+            psi, np.r_[center, lift @ center], np.r_[scale, np.full(len(basis), np.inf)], math.inf, None, self.cautious
+        )
         return float(np.max(np.abs(point[:k] - center) / scale))
 
-# %% ../../nbs/nulls/functional.ipynb #181f4a5a
+# %% ../../nbs/nulls/functional.ipynb #83eaeac0
 def _entries_used(function: Callable[[Array], float], size: int) -> Array:
     used = np.zeros(size, dtype=bool)
     with np.errstate(all="ignore"):
@@ -114,7 +134,24 @@ def _entries_used(function: Callable[[Array], float], size: int) -> Array:
                     used[j] = True
     return used
 
+# %% ../../nbs/nulls/functional.ipynb #de532084
+def _merging_trials(shape: _Sublevel, copies: Copies) -> tuple[bool, bool]:
+    """Whether merging leaves ψ as it is, and whether it keeps the claim true. `shape` is a set of wide vectors."""
+    values = []
+    with np.errstate(all="ignore"):
+        for probe in copies.probes():
+            with contextlib.suppress(ArithmeticError, ValueError):
+                vectors = probe, copies.merge(probe), probe * (1 + 1e-7), np.sign(probe)
+                values.append([shape.psi(vector[shape.arguments.slots]) for vector in vectors])
+        if not values:
+            return False, False
+        before, after, nearby, signs = np.array(values).T
+        same = np.isclose(after, before, rtol=1e-9, atol=np.nan_to_num(np.abs(nearby - before)), equal_nan=True)
+    holds = before <= 0
+    about_signs = holds.mean() > 0.1 and np.array_equal(holds, signs <= 0)
+    return bool(same.all()), bool(np.all(same | (after < before)) or (about_signs and np.all(after[holds] <= 0)))
 
+# %% ../../nbs/nulls/functional.ipynb #ccdc00b4
 class Functional(WrittenNull):
     """The claim that psi(β) ≤ 0, for any function psi.
 
@@ -130,8 +167,9 @@ class Functional(WrittenNull):
         Takes the same arguments and returns the derivatives for `beta`, or with `intercept=True` the pair (for beta,
         for the intercept). By default they are found numerically.
 
-    The nearest point is found by local search from several starts. If it is missed, the evidence against the claim is
-    overstated. The set needs an interior: for an equation use `Linear`, and for a convex set prefer `Convex`.
+    The nearest point is found by local search from several starts. Tests bound its distance from below, which is safe
+    if psi is convex, kinks and all. Otherwise a separate part of the set can be missed, which overstates the evidence.
+    The set needs an interior: for an equation use `Linear`, and for a convex set prefer `Convex`.
 
     Example
     -------
@@ -156,10 +194,22 @@ class Functional(WrittenNull):
 
     def _claim(self, space: Space) -> Claim:
         arguments = Arguments.of(space, self.columns, self.intercept, "Functional")
-        shape = _Sublevel(self.function, self.gradient, arguments)
+        shape = _Sublevel(self.function, self.gradient, arguments, not space.bare)
         if arguments.dropped.size:
             arguments.refuse_dropped(_entries_used(shape.stated, arguments.size), space, "Functional")
         return Claim(str(self), arguments.slots, shape)
+
+    def _merged(self, space: Space, copies: Copies) -> Claim | None:
+        wide = Arguments.of(space.wide, self.columns, self.intercept, "Functional")
+        if not copies.among(copies.slot[wide.slots]).size:
+            return None
+        unchanged, survives = _merging_trials(_Sublevel(self.function, None, wide, True), copies)
+        if not unchanged:
+            return self._claim(space) if survives else None
+        self._claim(space.wide)  # refuses a constant column
+        arguments = wide.narrowed(copies)
+        shape = _Sublevel(self.function, self.gradient, arguments, True)
+        return Claim(str(self), arguments.slots, shape) if arguments.slots.size else None
 
     def __str__(self) -> str:
         name = getattr(self.function, "__name__", "")
