@@ -15,9 +15,11 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 import hdinfer as hd
-from hdinfer.families import OTHER_LOSSES
+from hdinfer.families import OTHER_LOSSES, read_family
+from hdinfer.inputs.problem import prepare
 from hdinfer.methods.spurious_fit import spurious_fit_test
 from hdinfer.methods.spurious_fit.chance_null import spurious_fit_null
+from hdinfer.simulation.chance import Chance
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 
@@ -163,3 +165,56 @@ def test_bad_input_is_explained(options, message):
 def test_other_methods_refuse_the_other_losses(family):
     with pytest.raises(ValueError, match=f"{family}.*spurious_fit_test"):
         hd.debiased_lasso(X, Y > 0, family)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "lad", "hinge", "exponential", HUBER])
+def test_scores_stay_in_their_batch(family):
+    batch = np.arange(60) < 30
+    y = np.where(batch, np.arange(60) % 2, np.arange(60) % 10 == 0)
+    loss = read_family(family, other_losses=True)
+    chance = Chance.of(prepare(X.assign(batch=batch), y, loss, unpenalized="batch"))
+    for draw in chance.permutations(np.random.default_rng(0), 3):
+        assert np.allclose(np.sort(draw[batch]), np.sort(chance.scores[batch]), atol=1e-4)
+        assert not np.allclose(draw, chance.scores)
+
+
+@pytest.mark.parametrize(
+    ("options", "same_draws"),
+    [
+        ({"family": "binomial", "n_draws": 999}, False),
+        ({"family": "binomial", "n_draws": 999, "reference": "gaussian"}, False),
+        ({"family": "binomial", "statistic": "lr", "n_draws": 5}, True),
+        ({"family": "hinge"}, True),
+    ],
+)
+def test_counts_act_like_repeated_rows(options, same_draws):
+    events = np.random.default_rng(3).binomial(10, special.expit(X["b"] / 2))
+    counts = np.r_[events, 10 - events]
+    rows, y = np.r_[X, X][counts > 0], np.repeat([1, 0], 60)[counts > 0]
+    counts = counts[counts > 0]
+    grouped = run([1], rows, y, sample_weight=counts, **options)
+    repeated = run([1], rows.repeat(counts, axis=0), y.repeat(counts), **options)
+    assert grouped.statistic == pytest.approx(repeated.statistic, rel=1e-5)
+    assert np.mean(grouped.draws) == pytest.approx(np.mean(repeated.draws), rel=1e-5 if same_draws else 0.08)
+    assert "overdispersed" not in " ".join(grouped.notes)
+
+
+@pytest.mark.parametrize("statistic", ["score", "lr"])
+@pytest.mark.parametrize("family", RESPONSES)
+def test_lamm_searches_at_least_as_well_as_forward_selection_and_is_certified(family, statistic):
+    options = {"y": RESPONSES[family], "family": family, "statistic": statistic, "n_draws": 3}
+    lamm, forward = run(search="lamm", **options), run(search="forward", **options)
+    assert (lamm.draws >= forward.draws - 1e-6).all() and forward.certificate is None
+    assert lamm.certificate[0] < lamm.certificate[1] and "Certificate" in repr(lamm)
+
+
+def test_the_global_test_treats_counts_like_repeated_rows():
+    events = np.random.default_rng(3).integers(3, 8, 60)
+    events[X["b"].to_numpy() > 1] += 2
+    counts = np.r_[events, 10 - events]
+    rows, y = np.r_[X, X], np.repeat([1, 0], 60)
+    options = {"family": "binomial", "n_draws": 999, "rng": 0, "n_jobs": 1}
+    grouped = hd.debiased_lasso(rows, y, sample_weight=counts, **options)
+    repeated = hd.debiased_lasso(rows.repeat(counts, axis=0), y.repeat(counts), **options)
+    pvalues = [fit.test(hd.nulls.Sparsity(0)).pvalue for fit in (grouped, repeated)]
+    assert pvalues[0] == pytest.approx(pvalues[1], abs=0.05) and pvalues[0] < 0.5

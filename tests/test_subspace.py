@@ -144,3 +144,34 @@ def test_power_in_one_direction_is_the_z_tests():
 def test_power_refuses_mistakes(options):
     with pytest.raises(ValueError, match=r"power|noise"):
         hd.subspace_power(0.3, **options)
+
+
+def test_the_published_method_is_estimator_11_as_cvxpy_computes_it():
+    n, p, mu = 40, 50, 0.25
+    design = X[:n, :p] / np.sqrt(np.mean(X[:n, :p] ** 2, axis=0))
+    u = np.r_[0.6, 0.8, np.zeros(p - 2)]
+    theta, g = cp.Variable(p), cp.Variable(p)
+    # Minimising (10) over sigma leaves the square-root lasso.
+    objective = cp.norm(Y[:n] - design @ theta) / np.sqrt(n) + np.sqrt(2.05 * np.log(p) / n) * cp.norm1(theta)
+    cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
+    balance = cp.norm_inf(design.T @ design @ g / n - u) <= mu
+    cp.Problem(cp.Minimize(cp.sum_squares(design @ g)), [balance]).solve(cp.CLARABEL)
+    residuals, v = Y[:n] - design @ theta.value, design @ g.value / n
+    z = (u @ theta.value + v @ residuals) / np.sqrt(np.mean(residuals**2) * v @ v)
+    with pytest.warns(hd.InferenceWarning, match="shrinkage"):
+        result = run(nulls.Zero([0, 1]), u, design, Y[:n], method="published", mu=mu, intercept=False)
+    assert result.statistic == pytest.approx(abs(z), rel=1e-3)
+    assert result.pvalue == pytest.approx(2 * stats.norm.sf(result.statistic))
+
+
+@pytest.mark.parametrize("null", [nulls.NormBall(0.1), nulls.Sparsity(0), nulls.NormBetween(0.05, 0.1)])
+def test_the_published_method_splits_once(null):
+    with pytest.warns(hd.InferenceWarning, match="shrinkage"):
+        result = hd.subspace_test(X, Y, null, method="published", rng=0, n_jobs=1)
+    assert result.settings["n_splits"] == 1 and result.pvalue < 0.05
+
+
+@pytest.mark.parametrize("options", [{"robust": True}, {"tail_exponent": 0.3}, {"family": "binomial", "y": Y > 0}])
+def test_the_published_method_refuses_what_it_lacks(options):
+    with pytest.raises(ValueError, match="published"):
+        run(nulls.Zero(0), method="published", **options)

@@ -151,7 +151,7 @@ def _stopping_notes(path: pd.DataFrame, step: int | None, rule: str, cut_short: 
         return ("The cross-validated model beats chance, so the path stops there.",)
     return ()
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #c7722d2b
+# %% ../../nbs/methods/guarded_lasso.ipynb #e4c354b0
 @entry_point
 def guarded_lasso(
     X: Any,
@@ -196,7 +196,8 @@ def guarded_lasso(
     null
         A result of `spurious_fit_null` on this design, whose multiplier draws are then reused.
     search, n_draws
-        The search on each chance response, "swaps" (the default) or "forward", and their number (2,000).
+        The search on each chance response, "swaps" (the default), "forward" or the paper's "lamm", and their
+        number (2,000).
     noise
         The linear model's variance estimate: from the "null" model, or the "scaled_lasso", which is smaller when
         there is signal and so lets more columns through.

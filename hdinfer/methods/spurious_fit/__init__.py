@@ -6,7 +6,7 @@
 __all__ = ['SpuriousFitResult', 'spurious_fit_test']
 
 # %% ../../../nbs/methods/spurious_fit/index.ipynb #47f3ef8c
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...core.results import TestResult, number
 from ...families import read_family
 from ...families.base import Family, Objective, has_known_law
 from ...families.losses import LAD, Loss
-from ...inputs.problem import prepare
+from ...inputs.problem import Problem, prepare
 from ...inputs.regression import Regression
 from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
 from hdinfer.methods.spurious_fit.chance_ratio import (
@@ -31,16 +31,21 @@ from hdinfer.methods.spurious_fit.chance_ratio import (
     permuted_ratios,
 )
 from .selection import read_selection
-from ...simulation.chance import Chance
-from ...solvers.best_subset import best_fits
+from ...simulation.chance import Chance, searched_fits, split_pattern
 from ...solvers.convex_fit import convex_fit
+from ...solvers.lamm import best_convex_subset, loss_bounds
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #e331daaf
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #27c63329
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SpuriousFitResult(TestResult):
-    """What `spurious_fit_test` returns. `selected` holds the labels of the `size` columns that count."""
+    """What `spurious_fit_test` returns. `selected` holds the labels of the `size` columns that count.
+
+    With `search="lamm"`, `certificate` holds a lower and an upper bound on the least summed loss that `size` columns
+    reach on this response. The lower one covers subsets whose coefficients lie in an l1 ball, whose radius is a guess.
+    """
 
     selected: list[Any]
+    certificate: tuple[float, float] | None = None
 
     @property
     def size(self) -> int:
@@ -63,6 +68,9 @@ class SpuriousFitResult(TestResult):
         if self.size:
             facts["Selected"] = f"{listing(self.selected)} (size {self.size:,})"
             facts["By chance"] = f"median {number(np.median(draws))}, 95% quantile {number(np.quantile(draws, 0.95))}"
+        if self.certificate is not None:
+            lower, upper = self.certificate
+            facts["Certificate"] = f"the least loss at this size is between {number(lower)} and {number(upper)}"
         return facts
 
 # %% ../../../nbs/methods/spurious_fit/index.ipynb #e3b6ba2d
@@ -121,7 +129,7 @@ def _ratio_scale(chance: Chance, size: int, plan: _Plan) -> float:
         return noise_variance(data, plan.noise, size, plan.seed)
     return 1.0 if plan.noise is None else plan.noise**2
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #4d592869
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #1ed6b6a0
 def _compare(chance: Chance, slots: Array, plan: _Plan, null: Any, **workers: Any) -> _Comparison:
     """The statistic of the columns in `slots`, and draws of the best that as many columns reach by chance."""
     data = chance.data
@@ -132,7 +140,7 @@ def _compare(chance: Chance, slots: Array, plan: _Plan, null: Any, **workers: An
     if plan.statistic == "score" or (data.loss.quadratic and plan.reference == "permutation"):
         unit = 1 if plan.statistic == "score" else chance.df  # the Gaussian ratio, with the baseline's variance
         share = np.sum((chance.scores @ span(chance.X[:, slots])) ** 2) / total
-        searched = best_fits(chance.X, chance.scores[None], [size], plan.search)[0, 0] / total
+        searched = searched_fits(chance.X, chance.scores[None], [size], plan.search)[0, 0] / total
         draws = _least_squares_draws(chance, size, plan, null, **workers)[0]
         return _Comparison(unit * share, unit * draws, unit * searched, unit)
     baseline = convex_fit(data, data.free)
@@ -141,8 +149,32 @@ def _compare(chance: Chance, slots: Array, plan: _Plan, null: Any, **workers: An
     if plan.reference == "gaussian":
         draws = _least_squares_draws(chance, size, plan, null, **workers)[1]
         return _Comparison(ratio / _ratio_scale(chance, size, plan), draws, converged=fit.converged)
-    ratios, converged = permuted_ratios(data, size, plan.n_draws, plan.seed, plan.search, **workers)
+    ratios, converged = permuted_ratios(chance, size, plan.n_draws, plan.seed, plan.search, **workers)
     return _Comparison(ratio, ratios[1:], ratios[0], 2 * baseline.loss or np.inf, converged and fit.converged)
+
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #5c96fd72
+_MOST_ENTRIES = 10**8
+
+
+def _by_trial(problem: Problem, plan: _Plan) -> Problem:
+    """The problem with a row for each trial, if its weights count trials and its draws need them singly."""
+    data = problem.data
+    shuffles_rows = plan.statistic == "lr" and plan.reference == "permutation"
+    if (has_known_law(data.loss) and not shuffles_rows) or split_pattern(data) is None:
+        return problem
+    if data.weights.sum() * data.X.shape[1] > _MOST_ENTRIES:
+        raise ValueError(
+            f"sample_weight counts {data.weights.sum():,.0f} trials, too many to permute one by one. "
+            "Use family='binomial' with statistic='score'."
+        )
+    trials = data.rows(np.repeat(np.arange(len(data.y)), data.weights.astype(int)))
+    return replace(problem, data=replace(trials, weights=np.ones(len(trials.y))))
+
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #af4a1819
+def _certificate(data: Regression, slots: Array) -> tuple[float, float]:
+    """Bounds on the least loss of as many columns as `slots`, which may themselves beat the search."""
+    fits = best_convex_subset(data, len(slots), swaps=False), convex_fit(data, np.r_[data.free, slots])
+    return loss_bounds(data, min(fits, key=lambda fit: fit.loss), len(slots))
 
 # %% ../../../nbs/methods/spurious_fit/index.ipynb #66d4724d
 def _tied(draws: Array, statistic: float) -> Array:
@@ -193,7 +225,7 @@ def _power_notes(found: _Comparison, pvalue: float) -> tuple[str, ...]:
         "guarded_lasso.",
     )
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #9ff9e914
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #d0606442
 @entry_point
 def spurious_fit_test(
     X: Any,
@@ -218,7 +250,10 @@ def spurious_fit_test(
     """Does a selected model fit better than as many columns can fit by chance?
 
     The null is that `y` is unrelated to every column, beyond the unpenalized ones. A small p-value says that the
-    model holds some signal, not that each of its columns does. The rows must be independent, and alike under the null.
+    model holds some signal, not that each of its columns does. The rows must be independent, and under the null
+    alike but for their covariates.
+
+    For the test as published, set `statistic="lr", reference="gaussian", search="lamm", intercept=False`.
 
     Parameters
     ----------
@@ -235,22 +270,24 @@ def spurious_fit_test(
         "score" is the R² of the baseline's scores on the selected columns; "lr" is twice the fall in the loss,
         over the variance for "gaussian". With multipliers, a "lad" loss is scaled by the errors' density at zero.
     reference
-        "permutation" (the default), or "gaussian" for multipliers. For binomial or Poisson rows that differ under
-        the baseline, simulated scores replace permuted ones.
+        "permutation" (the default), or "gaussian" for multipliers. Permutations stay among rows with like
+        covariates. For binomial or Poisson rows that differ under the baseline, simulated scores replace them.
     null
         A result of `spurious_fit_null` for this design, to reuse as the Gaussian reference.
     noise
         For a Gaussian likelihood ratio against multipliers: the errors' standard deviation, or how to estimate it.
         "null" (the default) uses the baseline, "refitted" refitted cross-validation, or "scaled_lasso".
     search
-        "swaps" (the default), or "forward", which is faster but fair only to models chosen no more cleverly.
+        "swaps" (the default); "forward", which is faster but fair only to models chosen no more cleverly; or "lamm",
+        the paper's forward selection followed by LAMM, which also gives the result a `certificate`.
     n_draws
         By default 2,000; or 199 for a permuted likelihood ratio that needs the slower search for general losses.
     intercept, unpenalized, offset
         What the baseline holds, as in `debiased_lasso`.
     sample_weight
-        Weights on the rows' losses. They must not depend on `y`. For "binomial" and "poisson" they count trials
-        or exposure.
+        Weights on the rows' losses. For "binomial" and "poisson" they count trials or exposure. Successes and
+        failures given as two rows, weighted by their counts, act as repeated rows under any loss for two classes.
+        Other weights must not depend on `y`.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -269,7 +306,7 @@ def spurious_fit_test(
     problem = prepare(
         X, y, loss, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
-    chance = Chance.of(problem)
+    chance = Chance.of(_by_trial(problem, plan))
     slots, notes = read_selection(problem, selected)
     if len(slots) >= chance.df:
         raise ValueError(
@@ -301,6 +338,7 @@ def spurious_fit_test(
         pvalue=pvalue,
         draws=draws,
         selected=problem.model.labels(slots),
+        certificate=_certificate(problem.data, slots) if plan.search == "lamm" and len(slots) else None,
         notes=problem.notes() + notes + _power_notes(found, pvalue) + _remarks(problem.data, intercept, plan),
         settings=settings,
     )

@@ -20,8 +20,7 @@ from ...core.plots import BLUE, GREY, axes
 from ...core.results import Report
 from ...inputs.design import Design
 from ...inputs.problem import prepare
-from ...simulation.chance import REFERENCES, Chance, chance_draws, r_squared
-from ...solvers.best_subset import SEARCHES
+from ...simulation.chance import CHANCE_SEARCHES, REFERENCES, Chance, chance_draws, r_squared
 
 # %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #d4946710
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,11 +84,11 @@ class SpuriousFitNull(Report):
     def _table(self) -> pd.DataFrame:
         return self.to_frame().iloc[np.unique(np.linspace(0, self.max_size - 1, 10).round().astype(int))]
 
-# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #a1d0380e
+# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #20cbceac
 def draw_settings(null: Any, reference: Any, search: Any, n_draws: Any, usual_draws: int = 2000) -> dict[str, Any]:
     """The `reference`, `search` and `n_draws` to use: those that `null` was made with, or as given, or the defaults."""
     check_option("reference", reference, [*REFERENCES, None])
-    check_option("search", search, [*SEARCHES, None])
+    check_option("search", search, [*CHANCE_SEARCHES, None])
     n_draws = None if n_draws is None else check_count("n_draws", n_draws)
     asked = {"reference": reference, "search": search, "n_draws": n_draws}
     given = {name: value for name, value in asked.items() if value is not None}
@@ -103,14 +102,14 @@ def draw_settings(null: Any, reference: Any, search: Any, n_draws: Any, usual_dr
             raise ValueError(f"null already fixes {name}={fixed[name]!r}, not {value!r}. Leave out {name} or null.")
     return fixed
 
-# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #e5e1d4f8
+# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #beb55b30
 def check_null(null: SpuriousFitNull, chance: Chance, size: int) -> SpuriousFitNull:
     """Refuse a `null=` that was made for another problem, or that stops short of `size`."""
     if not np.allclose(null._fingerprint, chance.fingerprint(), rtol=1e-7, atol=0):
         raise ValueError(
             "null was made for another design. Give spurious_fit_null the same X, intercept, unpenalized and "
             "sample_weight. A binomial or Poisson model with covariates or an offset cannot share one, nor can a "
-            "weighted model of a loss outside the three families: leave null out."
+            "weighted model of a loss outside the three families, or of counted trials: leave null out."
         )
     if size > null.max_size:
         raise ValueError(f"null stops at {null.max_size:,} columns. Make it with max_size of at least {size:,}.")
@@ -129,7 +128,7 @@ def least_squares_draws(
     explained, totals = chance_draws(chance.X, sampler, sizes, n_draws, seed, search=settings["search"], **workers)
     return r_squared(explained, totals), explained
 
-# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #f4d0db77
+# %% ../../../nbs/methods/spurious_fit/chance_null.ipynb #3878ecad
 @entry_point
 def spurious_fit_null(
     X: Any,
@@ -164,7 +163,8 @@ def spurious_fit_null(
     sample_weight
         Precision weights for the rows.
     search
-        "swaps" improves on forward selection by swapping columns; "forward" is faster and finds less.
+        "swaps" improves on forward selection by swapping columns; "forward" is faster and finds less; "lamm" is
+        the paper's forward selection followed by LAMM, which is the slowest.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -178,7 +178,7 @@ def spurious_fit_null(
     Fan and Zhou (2016), Journal of Machine Learning Research 17(203), 1-34, equation (3.11).
     """
     check_workers(n_jobs, progress)
-    check_option("search", search, SEARCHES)
+    check_option("search", search, CHANCE_SEARCHES)
     max_size = check_count("max_size", max_size)
     n_draws = check_count("n_draws", n_draws)
     seed = resolve_seed(rng)

@@ -15,6 +15,7 @@ from ...core.checks import Array
 from ...core.parallel import parallel_map, stream
 from ...core.projection import column_norms, project_out, span
 from ...inputs.regression import Regression
+from ...simulation.chance import Chance
 from ...solvers.best_subset import best_columns
 from ...solvers.convex_fit import ConvexFit, convex_fit
 from ...solvers.lamm import best_convex_subset
@@ -61,27 +62,32 @@ def density_at_zero(residuals: Array) -> float:
         raise ValueError("No residual is near zero, so their density cannot be estimated there. Fit an intercept.")
     return float(np.mean(0.75 * np.maximum(1 - (residuals / bandwidth) ** 2, 0)) / bandwidth)
 
-# %% ../../../nbs/methods/spurious_fit/chance_ratio.ipynb #7c8f4dbf
+# %% ../../../nbs/methods/spurious_fit/chance_ratio.ipynb #52c8d66f
 def likelihood_ratio(baseline: ConvexFit, fit: ConvexFit) -> float:
     """Twice the fall in the loss, and zero if that is only rounding."""
     fall = baseline.loss - fit.loss
     return 2 * fall if fall > 1e-9 * abs(baseline.loss) else 0.0
 
 
-def _shuffled_search(draw: int, data: Regression, size: int, refine: bool, seed: int) -> ConvexFit:
+def _shuffled_search(draw: int, data: Regression, strata: list[Array], size: int, search: str, seed: int) -> ConvexFit:
     """The best fit of `size` candidates after shuffling their rows. Draw 0 leaves the rows as they are."""
     if draw:
-        X = data.X[stream(seed, _SHUFFLE_KEY, draw).permutation(len(data.y))]
+        rng = stream(seed, _SHUFFLE_KEY, draw)
+        order = np.arange(len(data.y))
+        for rows in strata:
+            order[rows] = rng.permutation(rows)
+        X = data.X[order]
         X[:, data.free] = data.X[:, data.free]
         data = replace(data, X=np.asfortranarray(X))
-    fit = best_convex_subset(data, size, lamm=refine, swaps=refine)
+    fit = best_convex_subset(data, size, lamm=search != "forward", swaps=search == "swaps")
     return fit._replace(coef=np.empty(0), scores=np.empty(0))  # or memory would grow with draws times columns
 
-# %% ../../../nbs/methods/spurious_fit/chance_ratio.ipynb #edc5d7fb
+# %% ../../../nbs/methods/spurious_fit/chance_ratio.ipynb #52123dc7
 def permuted_ratios(
-    data: Regression, size: int, n_draws: int, seed: int, search: str, n_jobs: int | None, progress: bool | None
+    chance: Chance, size: int, n_draws: int, seed: int, search: str, n_jobs: int | None, progress: bool | None
 ) -> tuple[Array, bool]:
     """The best ratio found for the rows as they are, then for `n_draws` shuffles; and whether all fits converged."""
+    data = chance.data
     X = project_out(span(data.X[:, data.free]), data.X)
     X[:, data.free] = data.X[:, data.free]
     scales = column_norms(X) / math.sqrt(len(X))
@@ -89,7 +95,7 @@ def permuted_ratios(
     fits = parallel_map(
         _shuffled_search,
         range(1 + n_draws),
-        shared=(cleared, size, search == "swaps", seed),
+        shared=(cleared, chance.strata, size, search, seed),
         n_jobs=n_jobs,
         progress=progress,
         description="Fitting noise",

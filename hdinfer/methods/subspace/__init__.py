@@ -6,8 +6,10 @@
 __all__ = ['subspace_test']
 
 # %% ../../../nbs/methods/subspace/index.ipynb #64631d87
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,12 +27,58 @@ from ...engines.covariance import read_covariance
 from ...engines.joint import Joint
 from ...fit.box import Outcome, against_maximum, standard_functionals
 from ...inputs.problem import Problem, prepare, require_family
+from ...inputs.regression import Regression
 from ...nulls.base import Claim, Null, Space, claim_notes, place
 from ...nulls.linear import read_weights
+from ...nulls.shapes import Shape
 from ...solvers.cross_validation import assign_folds
+from ...solvers.decorrelation import published_weights
+from ...solvers.lasso import scaled_lasso
 from ...solvers.refit import refit
 
-# %% ../../../nbs/methods/subspace/index.ipynb #60cafb41
+# %% ../../../nbs/methods/subspace/index.ipynb #315596f2
+@dataclass(frozen=True, eq=False)
+class _Published:
+    """Estimator (11), with no further correction."""
+
+    problem: Problem
+    mu: float | None
+
+    @cached_property
+    def data(self) -> Regression:
+        """Least squares with the weights and the offset folded in."""
+        data = self.problem.data
+        return replace(data, weights=data.weights / data.weights.mean()).linearised(data.offset)
+
+    @property
+    def rate(self) -> float:
+        """The root of log p over n."""
+        return math.sqrt(math.log(max(len(self.problem.model.kept), 2)) / len(self.data.y))
+
+    @cached_property
+    def coef(self) -> Array:
+        """The scaled lasso (10)."""
+        return scaled_lasso(self.data, math.sqrt(2.05) * self.rate)[0]
+
+    def combinations(self, functionals: Array) -> Joint:
+        """Equations (11) and (15), for each row of `functionals`."""
+        X = self.data.X
+        residuals = self.data.y - X @ self.coef
+        lengths = column_norms(functionals.T)
+        units = functionals / lengths[:, None]
+        weights = lengths * np.column_stack([published_weights(X, unit, self.mu or self.rate) for unit in units])
+        if not weights.any(axis=0).all():
+            warn("mu exceeds every entry of a direction, so program (12) gives it no evidence. Use a smaller mu.")
+        noise = math.sqrt(np.mean(residuals**2))
+        return Joint(functionals @ self.coef + residuals @ weights, noise * weights, math.inf)
+
+    def doubts(self) -> tuple[str, ...]:
+        return (
+            "The published estimator keeps part of the lasso's shrinkage, so it can reject true claims too often. "
+            "Prefer method='auto'.",
+        )
+
+# %% ../../../nbs/methods/subspace/index.ipynb #5efa5f12
 @dataclass(frozen=True)
 class _Rule:
     """How to estimate along directions and judge the result."""
@@ -41,12 +89,15 @@ class _Rule:
     threshold: str
     n_draws: int
     seed: int
+    method: str = "auto"
 
-    def engine(self, problem: Problem, n_jobs: int | None = 1) -> Engine:
+    def engine(self, problem: Problem, n_jobs: int | None = 1) -> Engine | _Published:
+        if self.method == "published":
+            return _Published(problem, self.mu)
         options = Options(read_covariance(self.robust), n_jobs=n_jobs, mu=self.mu, tail_exponent=self.tail_exponent)
         return default_engine(problem, options)
 
-    def estimate(self, engine: Engine, slots: Array, basis: Array) -> Joint:
+    def estimate(self, engine: Engine | _Published, slots: Array, basis: Array) -> Joint:
         """Debiased estimates of U'β, equation (11), with their joint law."""
         return engine.combinations(standard_functionals(engine.problem.model, slots, basis.T))
 
@@ -113,28 +164,80 @@ def _is_blind(claim: Claim, slots: Array, basis: Array, joint: Joint) -> bool:
     steps = 1000 * np.r_[np.diag(joint.se), -np.diag(joint.se)]
     return all(_shadow_distance(claim, slots, basis, replace(joint, center=joint.center + step)) < 1 for step in steps)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #9abb30ae
+# %% ../../../nbs/methods/subspace/index.ipynb #1f8e1328
+def _log_miss(x: float, k: int) -> float:
+    """The logarithm of 1 - F(0.05, x, k), which stays accurate where F rounds to one."""
+    z = -special.ndtri(0.025 / k)
+    upper = special.log_ndtr(z - x)
+    return math.log(k) + upper + math.log1p(-math.exp(special.log_ndtr(-z - x) - upper))
+
+
+def _axes(entries: Array, length: int) -> Array:
+    """The coordinate vectors of `entries`, as columns."""
+    return 1.0 * (np.arange(length)[:, None] == entries)
+
+
+def _best_basis(shape: Shape, estimate: Array, moved: Array, errors: Array) -> Array:
+    """Choice (30) among a few candidates. `errors` are the entries' standard errors in an orthogonal design.
+
+    `moved` is the estimate less its projection, on the standardised scale.
+    """
+    own = shape.coordinates(estimate, errors)
+    if own is not None:
+        return _axes(own, len(estimate))
+    most_moved = np.argsort(-np.abs(moved))[: min(_FEW, np.count_nonzero(moved))]
+    best = _axes(most_moved, len(estimate))
+    if shape.approximate:
+        return best
+    largest = np.argsort(-np.abs(estimate) / errors)[: min(_FEW, np.isfinite(errors).sum())]
+    subsets = {tuple(sorted(order[: k + 1])) for order in (most_moved, largest) for k in range(len(order))}
+    candidates = [(_axes(np.array(subset), len(estimate)), errors[list(subset)]) for subset in sorted(subsets)]
+    candidates.append(((moved / errors)[:, None], np.array([np.linalg.norm(moved)])))
+    least = math.inf
+    for basis, scale in candidates:
+        try:
+            x = shape.gap(estimate @ basis, scale, basis)
+        except ValueError:
+            if basis is not candidates[-1][0]:
+                raise
+            continue  # this null casts shadows on coordinates only
+        if x > 1e-6 and (miss := _log_miss(x, basis.shape[1])) < least:
+            least = miss
+            best = basis
+    return best
+
+# %% ../../../nbs/methods/subspace/index.ipynb #847070da
 @dataclass(frozen=True, eq=False)
 class _Half:
     """Half of the rows, with the fits that every claim can share."""
 
     problem: Problem
-    engine: Engine
+    engine: Engine | _Published
     refits: dict[bytes, Array] = field(default_factory=dict)
 
-    def estimates(self, slots: Array) -> Iterator[Array]:
-        """Unshrunken estimates of the coefficients in `slots`, in the user's units, the sparsest first."""
+    def estimates(self, slots: Array) -> Iterator[tuple[Array, float]]:
+        """Estimates of the coefficients in `slots`, in the user's units and the sparsest first, and their errors."""
+        data = self.problem.data
+        for coef in self._fits(slots):
+            eta = data.predictor(coef)
+            noise = data.dispersion(eta, int(np.count_nonzero(coef))) if data.family.noise_is_estimated else 1.0
+            error = math.sqrt(noise / np.sum(data.root_curvature(eta) ** 2))  # of a lone standardised column
+            yield self.problem.model.user_coefficients(coef)[slots], max(error, 1e-8 * np.abs(coef).max()) or 1.0
+
+    def _fits(self, slots: Array) -> Iterator[Array]:
+        if isinstance(self.engine, _Published):
+            yield self.engine.coef
+            return
         data = self.problem.data
         models = self.engine.models
         named = slots if len(slots) <= min(_FEW, len(data.y) // 10) else slots[:0]
         for columns in (np.r_[models.clear, named], np.r_[models.clear, named, models.likely]):
             key = columns.tobytes()
             if key not in self.refits:
-                fit = refit(data, independent_columns(data.X, columns), firth=True)
-                self.refits[key] = self.problem.model.user_coefficients(fit.coef)
-            yield self.refits[key][slots]
+                self.refits[key] = refit(data, independent_columns(data.X, columns), firth=True).coef
+            yield self.refits[key]
 
-# %% ../../../nbs/methods/subspace/index.ipynb #b227e94c
+# %% ../../../nbs/methods/subspace/index.ipynb #cee7f35a
 def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outcome:
     """Test on `tester`'s rows, along the directions in which `chooser`'s estimate leaves the null."""
     if claim.parts:
@@ -145,29 +248,30 @@ def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outc
     units = np.where(unseen, np.inf, model.units[claim.slots])
     if unseen.all():
         return Outcome(0.0, 1.0, None)
-    for estimate in chooser.estimates(claim.slots):
+    for estimate, error in chooser.estimates(claim.slots):
         nearest = claim.shape.nearest(estimate, units, 2)
         moved = (estimate - nearest) / units
         moved[np.abs(moved) <= 1e-6 * np.abs(estimate / units).max()] = 0
         if moved.any():
+            errors = error * units
             break
     else:
         return Outcome(0.0, 1.0, None)
-    if claim.shape.convex:
-        direction = moved / units
-        joint = rule.estimate(tester.engine, claim.slots, direction[:, None])
-        statistic = max(0.0, float((joint.center[0] - direction @ nearest) / joint.se[0]))
+    basis = (moved / units)[:, None] if claim.shape.convex else _best_basis(claim.shape, estimate, moved, errors)
+    joint = rule.estimate(tester.engine, claim.slots, basis)
+    if claim.shape.convex and rule.method == "auto":
+        statistic = max(0.0, float((joint.center[0] - basis[:, 0] @ nearest) / joint.se[0]))
         if not statistic:
             return Outcome(0.0, 1.0, None)
         return Outcome(statistic, rule.judge(statistic, joint).pvalue / 2, None)  # one-sided
-    chosen = claim.shape.coordinates(estimate, units)
-    if chosen is None:
-        chosen = np.argsort(-np.abs(moved))[: min(_FEW, np.count_nonzero(moved))]
-    joint = rule.estimate(tester.engine, claim.slots[chosen], np.eye(len(chosen)))
-    center = estimate.copy()
+    if claim.shape.convex or np.count_nonzero(basis) > basis.shape[1]:
+        return rule.judge(claim.shape.gap(joint.center, joint.box_se(), basis), joint)
+    chosen = np.abs(basis).argmax(axis=0)
+    lengths = basis.sum(axis=0)
+    center = estimate.copy()  # where a local search starts
     scale = np.full(len(estimate), np.inf)
-    center[chosen] = joint.center
-    scale[chosen] = joint.box_se()
+    center[chosen] = joint.center / lengths
+    scale[chosen] = joint.box_se() / np.abs(lengths)
     return rule.judge(claim.shape.gap(center, scale), joint)
 
 # %% ../../../nbs/methods/subspace/index.ipynb #31deb201
@@ -201,7 +305,7 @@ def _combine(outcomes: Sequence[Outcome]) -> Outcome:
     statistic, pvalue = np.median([(outcome.statistic, outcome.pvalue) for outcome in outcomes], axis=0).tolist()
     return Outcome(statistic, min(1.0, 2 * pvalue), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #e90b9129
+# %% ../../../nbs/methods/subspace/index.ipynb #567368b4
 @entry_point
 def subspace_test(
     X: Any,
@@ -210,6 +314,7 @@ def subspace_test(
     basis: Any = None,
     *,
     family: str = "gaussian",
+    method: str = "auto",
     intercept: bool = True,
     unpenalized: Any = None,
     offset: Any = None,
@@ -235,14 +340,18 @@ def subspace_test(
     basis
         The directions to test along, chosen without looking at `y`: a vector, or a matrix with a row for each
         column of `X`. Without one, half of the rows choose the directions and the other half test.
+    method
+        "published" is the paper's test of a linear model: estimator (11) from the scaled lasso and program (12),
+        with no further correction and no tail bound; two-sided, and by default on one split. Both thresholds are
+        the paper's. It can reject true claims too often. "auto" estimates as `debiased_lasso` does.
     n_splits
         How many such tests to combine, by twice their median p-value; 10 by default.
     threshold
-        "max" for the simulated maximum over the directions, or "bonferroni" for the quantile `z(alpha / 2k)`.
+        "max" (the default) for the simulated maximum over the directions, or "bonferroni" for `z(alpha / 2k)`.
         With one direction, as a convex null has, both are the exact quantile and nothing is simulated.
     mu
         The bound in the decorrelating program, on the standardised scale. By default it is chosen for each
-        direction. An infeasible one is raised, with a warning.
+        direction, or is `sqrt(log(p) / n)` for "published". An infeasible one is raised, with a warning.
     tail_exponent
         No row's weight may exceed `n ** tail_exponent` times the typical one, which guards against non-Gaussian
         noise. None lifts the bound. The classical fit, used with three or more rows for each column and no `mu`,
@@ -260,38 +369,48 @@ def subspace_test(
     Javanmard and Lee (2020), Journal of the Royal Statistical Society B 82, 685-718.
     """
     check_workers(n_jobs, progress)
+    check_option("method", method, ["auto", "published"])
     check_option("threshold", threshold, ["max", "bonferroni"])
+    published = method == "published"
+    if published and (robust or tail_exponent not in (0.4, None)):
+        raise ValueError("method='published' has no robust errors or tail bound. Leave out robust and tail_exponent.")
     if basis is not None and n_splits is not None:
         raise ValueError("n_splits has no use with a basis, which is tested on all the rows. Leave one of them out.")
     rule = _Rule(
         mu=None if mu is None else check_number("mu", mu),
-        tail_exponent=None if tail_exponent is None else check_number("tail_exponent", tail_exponent, high=0.5),
+        tail_exponent=None
+        if published or tail_exponent is None
+        else check_number("tail_exponent", tail_exponent, high=0.5),
         robust=check_flag("robust", robust),
         threshold=threshold,
+        method=method,
         n_draws=check_count("n_draws", n_draws),
         seed=resolve_seed(rng),
     )
     problem = prepare(
         X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
     )
-    require_family(problem, "subspace_test")
+    if not require_family(problem, "subspace_test").quadratic and published:
+        raise ValueError("method='published' is for family='gaussian' only. Use method='auto'.")
+    name = "Subspace test as published" if published else "Subspace test"
     claim = place(null, problem.model)
     engine = rule.engine(problem, n_jobs)
     concerns = engine.doubts()
     settings = dict(vars(rule))
     if basis is None:
-        count = check_count("n_splits", 10 if n_splits is None else n_splits)
+        usual = 1 if published else 10
+        count = check_count("n_splits", usual if n_splits is None else n_splits)
         outcomes = _test_splits(problem, claim, rule, count, n_jobs=n_jobs, progress=progress)
         outcome = _combine(outcomes)
         pvalues = [split.pvalue for split in outcomes]
         noun = "splits" if count > 1 else "split"
-        method = f"Subspace test ({count} {noun})"
+        name += f" ({count} {noun})"
         settings = settings | {"n_splits": count, "split_pvalues": pvalues}
     else:
         slots, basis, repairs = _read_basis(basis, problem)
         joint = rule.estimate(engine, slots, basis)
         outcome = rule.judge(_shadow_distance(claim, slots, basis, joint), joint)
-        method = f"Subspace test (given basis, k = {basis.shape[1]})"
+        name += f" (given basis, k = {basis.shape[1]})"
         concerns = concerns + repairs
         if np.isinf(joint.se).any():
             concerns += ("This design cannot identify some direction of the basis, which adds no evidence.",)
@@ -301,7 +420,7 @@ def subspace_test(
             )
     warn(*concerns)
     return TestResult(
-        method=method,
+        method=name,
         hypothesis=claim.description,
         model=problem.describe(),
         notes=problem.notes() + claim_notes(claim, problem),
