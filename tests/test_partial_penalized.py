@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import special
 
 import hdinfer as hd
 from hdinfer.nulls import Linear, Sparsity, Zero
@@ -15,6 +16,11 @@ y = 1.5 * signal + rng.standard_normal(80)
 cases = rng.random(80) < 1 / (1 + np.exp(-2 * signal))
 weights, offset = rng.uniform(0.5, 2, 80), rng.normal(0, 0.3, 80)
 PAIR = Zero([0, 1])
+HUBER = hd.Loss(
+    lambda y, eta: special.huber(1.345, y - eta),
+    lambda y, eta: np.clip(eta - y, -1.345, 1.345),
+    lambda y, eta: 1.0 * (abs(y - eta) <= 1.345),
+)
 
 
 def run(X=X, y=y, null=PAIR, **options):
@@ -34,7 +40,10 @@ def test_units_change_no_statistic(null):
 
 @pytest.mark.parametrize("null, multiple", [(Zero([5]), 1), (Linear("x5 = 0"), 1), (Linear("2*x5 = 0"), 2)])
 def test_interval_and_power_are_in_the_users_units(null, multiple):
-    result, peer = run(10 * X, null=null), sm.OLS(y, sm.add_constant(10 * X[:, [5, 9]])).fit(use_t=False)
+    result, peer = (
+        run(10 * X, null=null, method="published"),
+        sm.OLS(y, sm.add_constant(10 * X[:, [5, 9]])).fit(use_t=False),
+    )  # the oracle
     interval = result.interval()
     assert np.allclose([interval.lower, interval.upper], multiple * peer.conf_int()[1])
     assert result.power(1.96 * multiple * peer.bse[1]) == pytest.approx(0.5, abs=1e-3)
@@ -42,9 +51,12 @@ def test_interval_and_power_are_in_the_users_units(null, multiple):
 
 def test_weights_offset_and_unpenalized_match_statsmodels():
     result = run(sample_weight=1e6 * weights, offset=offset, unpenalized=[2])
-    peer = sm.WLS(y - offset, sm.add_constant(X[:, [0, 1, 2, 5, 9]]), weights).fit()
+    residuals = y - offset - result.intercept["full"] - X @ result.coef["full"].to_numpy()
     assert result.selected["full"] == [5, 9]
-    assert result.table.loc["wald", "statistic"] == pytest.approx(2 * peer.f_test(np.eye(6)[1:3]).fvalue)
+    assert np.allclose((weights * residuals) @ sm.add_constant(X[:, [0, 1, 2, 5, 9]]), 0, atol=1e-6)
+    published = run(sample_weight=1e6 * weights, offset=offset, unpenalized=[2], method="published", penalty_level=0.3)
+    peer = sm.WLS(y - offset, sm.add_constant(X[:, [0, 1, 2, 5, 9]]), weights).fit()
+    assert published.table.loc["wald", "statistic"] == pytest.approx(2 * peer.f_test(np.eye(6)[1:3]).fvalue)
 
 
 def test_a_factor_and_a_group_of_copies_are_tested_whole():
@@ -64,6 +76,9 @@ def test_a_factor_and_a_group_of_copies_are_tested_whole():
         ({"null": Linear("intercept = 0"), "intercept": False}, "intercept"),
         ({"robust": True}, "robust"),
         ({"a": 2}, "a must"),
+        ({"method": "paper"}, "method"),
+        ({"family": HUBER, "method": "published"}, "need a likelihood"),
+        ({"family": hd.Loss(HUBER.value, HUBER.gradient, lambda y, eta: 0 * eta)}, "no curvature"),
     ],
 )
 def test_refusals_name_the_cause(options, message):
@@ -74,8 +89,9 @@ def test_refusals_name_the_cause(options, message):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"X": np.c_[signal, X[:, 1:]]}, "disagree.*x5, x9"),
-        ({"y": cases, "family": "binomial", "null": Linear("x0 = 30")}, "disagree"),
+        ({"X": np.c_[signal, X[:, 1:]], "method": "published"}, "disagree.*x5, x9"),
+        ({"X": np.c_[signal, X[:, 1:]]}, "cannot separate.*x[59]"),
+        ({"y": cases, "family": "binomial", "null": Linear("x0 = 30"), "method": "published"}, "disagree"),
         ({"y": X[:, 7] > 0, "family": "binomial"}, "separated by x7"),
         ({"y": np.round(np.exp(0.6 * signal)), "family": "poisson", "null": Linear("x0 = 30")}, "saturates"),
     ],
@@ -95,4 +111,61 @@ def test_a_poisson_signal_is_unshrunk_however_large_the_counts(log_mean):
     counts = hd.datasets.simulate_response(design, [0.6, -0.6], "poisson", intercept=log_mean, rng=1)
     result = hd.partial_penalized_test(design, counts, Linear("x1 = -0.6"), family="poisson", rng=0)
     oracle = sm.GLM(counts, sm.add_constant(design[:, :2]), sm.families.Poisson()).fit()
-    assert np.allclose(result.coef["full"][:2], oracle.params[1:], atol=1e-5)
+    assert result.selected["full"] == [0]
+    assert np.allclose(result.coef["full"][:2], oracle.params[1:], atol=2 * oracle.bse[1:].max())
+
+
+@pytest.mark.parametrize("statistic", ["lr", "wald", "score"])
+def test_a_tall_table_gets_the_exact_f_test(statistic):
+    result = run(X[:, :10], null=Linear("x0 = x1, intercept = 0.1"), statistic=statistic, sample_weight=weights)
+    peer = sm.WLS(y, sm.add_constant(X[:, :10]), weights).fit()
+    assert result.pvalue == pytest.approx(float(peer.f_test("x1 = x2, const = 0.1").pvalue))
+    interval = run(X[:, :10], null=Zero(5), sample_weight=weights).interval()
+    assert np.allclose([interval.lower, interval.upper], peer.conf_int()[6])
+
+
+@pytest.mark.parametrize("multiple", [1e-3, 1, 50])
+def test_squared_error_as_an_own_loss_gets_hc3_at_any_multiple(multiple):
+    loss = hd.Loss(
+        lambda y, eta: multiple * (y - eta) ** 2 / 2,
+        lambda y, eta: multiple * (eta - y),
+        lambda y, eta: np.full_like(eta, multiple),
+    )
+    result = run(X[:, :6], null=Linear("x0 + 2*x1 = 0, x2 = 0.1"), family=loss, sample_weight=weights)
+    peer = sm.WLS(y, sm.add_constant(X[:, :6]), weights).fit(cov_type="HC3").f_test("x1 + 2*x2 = 0, x3 = 0.1")
+    assert np.allclose(result.table.loc[["lr", "wald"], "pvalue"], peer.pvalue, rtol=1e-4)
+    assert run(family=loss).selected["full"] == [5, 9]
+
+
+def test_a_robust_loss_sees_through_an_outlier():
+    result = run(y=y + 500 * (np.arange(80) == 3), null=Zero(5), family=HUBER)
+    assert result.table["pvalue"].max() < 1e-3 and result.interval().lower < 1.5 < result.interval().upper
+
+
+@pytest.mark.parametrize("family", ["gaussian", HUBER])
+def test_a_null_may_fix_every_coefficient_of_the_refit(family):
+    assert run(X[:, :1], null=Zero(["intercept", 0]), family=family).coef["reduced"].eq(0).all()
+
+
+@pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+@pytest.mark.parametrize(
+    "mean, effects, null",
+    [(0, {20: 0.7, 40: 0.7}, Zero(0)), (0, {1: 0.35, 40: 1}, Zero(0)), (2, {1: 1, 9: -1}, Zero("intercept"))],
+    ids=["shrunken signals", "weak neighbour", "intercept"],
+)
+def test_true_nulls_stand(mean, effects, null):
+    rng = np.random.default_rng(1)
+    rejected = 0
+    for _ in range(40):
+        design = hd.datasets.toeplitz_design(100, 60, rng=rng) + mean
+        response = design[:, list(effects)] @ list(effects.values()) + rng.standard_normal(100)
+        rejected += run(design, response, null, statistic="score").pvalue <= 0.05
+    assert rejected <= 6  # a true rate of 5% exceeds this once in 300 runs
+
+
+def test_the_published_test_warns_of_a_weak_neighbour_in_a_tall_table():
+    design = hd.datasets.toeplitz_design(150, 10, 0.8, rng=0)
+    noise = sm.OLS(np.random.default_rng(1).standard_normal(150), sm.add_constant(design)).fit().resid
+    with pytest.warns(hd.InferenceWarning, match="weak ones left out, as in x1"):
+        assert run(design, 0.22 * design[:, 1] + noise, Zero(0), method="published").pvalue < 0.05
+    assert run(design, 0.22 * design[:, 1] + noise, Zero(0)).pvalue > 0.99
