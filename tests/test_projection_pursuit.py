@@ -117,6 +117,10 @@ def test_near_twins_are_noted():
         ({"precision": "clime", "precision_factor": 50}, "precision_factor"),
         ({"rule": "cutoff", "clip": 1}, "clip"),
         ({"clip": 0}, "clip"),
+        ({"rule": "published", "clip": 1}, "clip"),
+        ({"rule": "published", "n_splits": 5}, "n_splits"),
+        ({"precision": "split_nodewise", "n_splits": 5}, "n_splits"),
+        ({"n_splits": 0}, "n_splits"),
         ({"statistic": "l1"}, "l2"),
         ({"n_draws": 0}, "n_draws"),
     ],
@@ -129,3 +133,54 @@ def test_bad_options_are_refused_by_name(options, message):
 def test_clime_refuses_a_wide_design():
     with pytest.raises(ValueError, match="precision='nodewise'"):
         run(*planted(50, 400), nulls.Sparsity(2), precision="clime")
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "rho", "head", "null"),
+    [
+        (100, 200, 0, [0.35] * 6, nulls.Linear(np.arange(200) < 6, 2.1)),
+        (150, 20, 0, [1] * 20, nulls.Linear(np.ones(20), 20)),
+        (100, 150, 0.95, [5] * 4, nulls.Linear("x1 = x2")),
+        (100, 150, 0.95, [5] * 4, nulls.BetaMin(5)),
+        (100, 150, 0.9, [1] * 4, nulls.NormBall(2)),
+        (100, 200, 0, [0.5] * 10, nulls.Linear(np.eye(200)[:10], np.full(10, 0.5))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+def test_the_first_estimates_error_is_no_evidence(n, p, rho, head, null):
+    rejected = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X = hd.datasets.toeplitz_design(n, p, rho, rng=rng)
+        rejected += run(X, X[:, : len(head)] @ head + rng.standard_normal(n), null).pvalue <= 0.05
+    assert rejected <= 2
+
+
+def test_combined_splits_agree_over_seeds():
+    X, y = planted()
+    null = nulls.BetaMin(1.3)
+    one, many = ([run(X, y, null, n_splits=count, rng=seed).statistic for seed in range(12)] for count in (1, None))
+    assert np.std(many) < np.std(one) / 3
+
+
+@pytest.mark.parametrize(
+    ("family", "initial", "precision"),
+    [("gaussian", "scaled_lasso", "nodewise"), ("binomial", "cv_lasso", "split_nodewise")],
+)
+@pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+def test_the_published_rule_takes_the_papers_inputs_unless_told(family, initial, precision):
+    X, y = planted(family=family)
+    settings = run(X, y, nulls.Sparsity(2), family, rule="published").settings
+    assert (settings["initial"], settings["precision"], settings["n_splits"]) == (initial, precision, 1)
+    settings = run(X, y, nulls.Sparsity(2), family, rule="published", initial="refit", precision="nodewise").settings
+    assert (settings["initial"], settings["precision"]) == ("refit", "nodewise")
+
+
+@pytest.mark.filterwarnings("ignore:The cut-off dropped")
+def test_the_published_rule_projects_in_the_users_units_and_draws_no_split():
+    X, y = planted()
+    X["g0"] *= 100  # its coefficient is now the least, though it is the largest in standard units
+    y = y + 0.02 * X["g0"]
+    published, other = (run(X, y, nulls.Sparsity(2), rule="published", rng=seed) for seed in (0, 1))
+    assert published.projected["g0"] == 0 != run(X, y, nulls.Sparsity(2), rule="cutoff").projected["g0"]
+    assert published.statistic == other.statistic
