@@ -889,6 +889,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                        'hdinfer/methods/partial_penalized.py'),
                                                    'hdinfer.methods.partial_penalized._disagreement': ( 'methods/partial_penalized.html#_disagreement',
                                                                                                         'hdinfer/methods/partial_penalized.py'),
+                                                   'hdinfer.methods.partial_penalized._penalty_doubts': ( 'methods/partial_penalized.html#_penalty_doubts',
+                                                                                                          'hdinfer/methods/partial_penalized.py'),
                                                    'hdinfer.methods.partial_penalized._published_doubts': ( 'methods/partial_penalized.html#_published_doubts',
                                                                                                             'hdinfer/methods/partial_penalized.py'),
                                                    'hdinfer.methods.partial_penalized._refit_doubts': ( 'methods/partial_penalized.html#_refit_doubts',

@@ -169,3 +169,9 @@ def test_the_published_test_warns_of_a_weak_neighbour_in_a_tall_table():
     with pytest.warns(hd.InferenceWarning, match="weak ones left out, as in x1"):
         assert run(design, 0.22 * design[:, 1] + noise, Zero(0), method="published").pvalue < 0.05
     assert run(design, 0.22 * design[:, 1] + noise, Zero(0)).pvalue > 0.99
+
+
+def test_a_penalty_level_below_the_noise_warns():
+    with pytest.warns(UserWarning, match="penalty_level=0.05 lets noise into the refit"):
+        run(penalty_level=0.05)
+    assert not any("lets noise" in note for note in run(penalty_level=0.3).notes)

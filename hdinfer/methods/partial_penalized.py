@@ -425,6 +425,18 @@ def _disagreement(problem: Problem, pvalues: pd.Series, apart: Array) -> tuple[s
         "debiased_lasso(X, y).test(null) is safer.",
     )
 
+# %% ../../nbs/methods/partial_penalized.ipynb #c7820d86
+def _penalty_doubts(hypothesis: Hypothesis, full: ConcaveFit, dispersion: float, refit_size: int) -> tuple[str, ...]:
+    """A λ far below the noise selects columns for fitting it, so the refit understates the variance."""
+    count = np.count_nonzero(hypothesis.data.factors)
+    least = 0.6 * math.sqrt(2 * dispersion * math.log(max(count, 2)) / len(hypothesis.data.y))
+    if full.penalty >= least or not len(hypothesis.selected(full.coef)) or not 0 < refit_size < count:
+        return ()
+    return (
+        f"penalty_level={full.penalty:g} lets noise into the refit, so the p-value may be far too small. "
+        f"Leave it out, or raise it above {least:.2g}.",
+    )
+
 # %% ../../nbs/methods/partial_penalized.ipynb #182c8bad
 class Conclusion(NamedTuple):
     coefs: dict[str, Array]
@@ -461,7 +473,7 @@ def conclude(
         concerns += _published_doubts(problem, hypothesis, left_out, pvalues[statistic], refit_pvalue)
     return Conclusion(coefs, found, pvalues, [], concerns + _disagreement(problem, pvalues, np.setxor1d(full, reduced)))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #bf105ec5
+# %% ../../nbs/methods/partial_penalized.ipynb #437ee378
 @entry_point
 def partial_penalized_test(
     X: Any,
@@ -560,6 +572,8 @@ def partial_penalized_test(
     except np.linalg.LinAlgError:
         names = listing(model.names(hypothesis.columns), 3)
         raise ValueError(f"The tested columns ({names}) are collinear with the selected ones. Test fewer.") from None
+    if scaled is not None and penalty_level is not None:
+        concerns += _penalty_doubts(hypothesis, fits["full"], scaled[1], len(answer.adjusted_for))
     warn(*concerns, *(doubts(problem, pilot) if pilot else ()), *answer.concerns)
     df = len(hypothesis.t)
     found = answer.found
