@@ -75,10 +75,7 @@ def test_the_global_pvalue_of_pure_noise(case):
     assert second == pytest.approx(first, rel=0.01)
 
 
-def test_the_pvalue_of_an_idle_factor(pair, request):
-    if not pair[0].settings["classical"]:
-        reason = "the block test selects among the other factors' indicators, which depend on their reference levels"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_pvalue_of_an_idle_factor(pair):
     first, second = (fit.test(hd.nulls.Zero("f0")).pvalue for fit in pair[:2])
     assert second == pytest.approx(first, rel=1e-4)
 

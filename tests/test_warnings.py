@@ -116,3 +116,17 @@ def test_calibrate_plants_overdispersed_counts():
     assert plain["zeros covered"] < 0.85 and robust["zeros covered"] > 0.9
     wide = rng.standard_normal((N, 60))  # here the engine reweights the rows itself
     assert hd.debiased_lasso(wide, counts, "poisson", robust=True, rng=0).calibrate(2, n_jobs=1).failed == 0
+
+
+def test_pursuit_warns_when_missed_signals_could_meet_a_lower_bound():
+    X = hd.datasets.toeplitz_design(80, 100, 0, rng=0)
+    y = hd.datasets.simulate_response(X, [0.25] * 64, rng=1)
+    with pytest.warns(hd.InferenceWarning, match="needs more signal"):
+        hd.projection_pursuit_test(X, y, hd.nulls.NormBetween(2, np.inf), rng=0)
+
+
+def test_rejecting_a_nonzero_logistic_value_comes_with_a_warning():
+    X = hd.datasets.toeplitz_design(150, 100, 0, rng=0)
+    y = hd.datasets.simulate_response(X, [2] + [0.5] * 12, "binomial", rng=1)
+    with pytest.warns(hd.InferenceWarning, match="pull every logistic coefficient"):
+        hd.partial_penalized_test(X, y, hd.nulls.Linear({0: 1}, 4), family="binomial", rng=0)

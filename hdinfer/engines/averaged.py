@@ -24,7 +24,8 @@ from .covariance import Covariance, Residuals
 from .doubts import collinear_note, model_doubts, refuse_perfect_fit, twins_note
 from .drawn_models import MODELS, best_model, draw_models, mean_working_problem
 from .joint import Joint, joined
-from .lopsided import lopsided
+from .lopsided import lopsided, with_true_tails
+from ..families.base import has_known_law
 from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
@@ -154,7 +155,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #db497832
+# %% ../../nbs/engines/averaged.ipynb #057aab19
 SURE = 0.9
 
 
@@ -184,6 +185,9 @@ class AveragedEngine(_Averaging):
         products = np.einsum("ij,ij->j", z, X[:, slots])
         instruments = z / np.where(products > 0, products, np.inf)
         corrected, directions = self._pooled(self._ensemble, self._units(slots), instruments)
+        is_sure = (self._drawn.inclusion[slots] >= SURE) | np.isin(slots, self._best)
+        if has_known_law(self.problem.data.loss) and self.options.covariance.trusts_model:
+            corrected = with_true_tails(corrected, directions, self.problem.data, self._fit.eta, ~is_sure)
 
         decisive = 1.5 * math.sqrt(2 * math.log(20 * X.shape[1]))
         sure = np.flatnonzero((self._drawn.inclusion[slots] >= SURE) & (corrected.statistics() < decisive))

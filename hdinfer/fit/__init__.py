@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, check_count, check_flag, check_number, check_option
+from ..core.checks import Array, check_count, check_flag, check_number, check_option, gathered_warnings
 from ..core.entry import entry_point
 from ..core.multiplicity import adjust_pvalues
+from ..core.parallel import single_blas_thread
 from ..core.results import Report, TestResult, number
 from .box import Box
 from .claims import as_tested, claim_test
@@ -32,7 +33,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Target
 
-# %% ../../nbs/fit/index.ipynb #e7d99174
+# %% ../../nbs/fit/index.ipynb #30ca8650
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -119,8 +120,10 @@ class DebiasedFit(Report):
 
         `Sparsity(0)`, `Zero` and `Linear` get a joint test: F, likelihood ratio or sandwich Wald in a classical fit;
         otherwise a permutation test of all the columns, or a test of a block's main directions and largest member.
-        `Sparsity(0)` says that no penalized column matters, with the unpenalized ones as covariates. Other claims,
-        and all simultaneous ones, are judged by how many standard errors the estimates lie from their nearest point.
+        `Sparsity(0)` says that no penalized column matters, with the unpenalized ones as covariates. Any other
+        `Sparsity` of a wide logistic fit gets a bootstrapped likelihood ratio, and a bound on the norm inverts its
+        interval. Other claims, and all simultaneous ones, are judged by how many standard errors the estimates lie
+        from their nearest point.
 
         Parameters
         ----------
@@ -233,6 +236,12 @@ class DebiasedFit(Report):
         check_option("kind", kind, ["intervals", "manhattan"])
         return plot_table(ax, self.summary(alpha), self._shown, self._problem, kind, check_count("top", top), alpha)
 
+    @cached_property
+    def _where(self) -> str:
+        with single_blas_thread(), gathered_warnings() as doubts:
+            found = locate_signals(self._problem, 0.95, 50, self._box.seed, n_jobs=self._box.n_jobs)
+        return found._brief() + (" (uncertain: see fit.signals())" if doubts else "")
+
     def _title(self) -> str:
         return self._box.engine.title
 
@@ -242,6 +251,7 @@ class DebiasedFit(Report):
         facts = {"Model": self._problem.describe()}
         if self._problem.data.factors.any():
             facts["Any signal"] = self._any_signal
+            facts["Where"] = self._where
         return facts | noise | {"Significant": f"{found}, at a family-wise 5%"}
 
     def _table(self) -> pd.DataFrame:

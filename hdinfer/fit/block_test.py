@@ -23,6 +23,7 @@ from ..engines.covariance import Residuals
 from ..engines.joint import Joint
 from .box import Box, Finding, Outcome, against_maximum, largest_gap
 from .global_test import principal_axes, reference_levels, unit_columns, whole_factors
+from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
 from ..solvers.lasso import baseline_fit, scaled_lasso, usual_level
@@ -129,7 +130,7 @@ def classical_test(box: Box, functionals: Array, values: Array) -> Finding:
     outcome = (wald if trusted else _sandwich_wald)(box, replace(joint, center=joint.center - values))
     return Finding(f"{'F' if trusted else 'Sandwich Wald'} test of {len(values):,} restrictions", outcome)
 
-# %% ../../nbs/fit/block_test.ipynb #d8b360af
+# %% ../../nbs/fit/block_test.ipynb #f9df1fb2
 class _Outside(NamedTuple):
     """The fit without a block, as a least-squares problem."""
 
@@ -151,8 +152,7 @@ class _Outside(NamedTuple):
         return left * (column_norms(left) > 1e-7 * column_norms(components))
 
 
-def _fit_outside(engine: Engine, slots: Array, possible: Array) -> _Outside:
-    data = engine.problem.data
+def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array) -> _Outside:
     n, width = data.X.shape
     others = np.setdiff1d(np.arange(width), slots)
     rest = data.columns(others)
@@ -165,7 +165,7 @@ def _fit_outside(engine: Engine, slots: Array, possible: Array) -> _Outside:
     residuals = Residuals(fit.scores / root, span(X[:, suspects]), engine.noise, df)
     return _Outside(Regression.of(X, np.zeros(n), factors=rest.factors), suspects, root, residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #a54e3946
+# %% ../../nbs/fit/block_test.ipynb #779282e2
 _COMPONENTS = 5
 
 
@@ -177,7 +177,8 @@ def _block_columns(problem: Problem, slots: Array, outside: _Outside) -> Array:
 
 def component_scores(engine: Engine, slots: Array) -> Joint:
     """The scores of the block's leading principal components, at the fit without it."""
-    outside = _fit_outside(engine, slots, engine.models.possible)
+    terms = read_terms(engine.problem)
+    outside = _fit_outside(engine, terms.data, terms.with_references(slots), engine.models.possible)
     components = principal_axes(_block_columns(engine.problem, slots, outside))[1][:, :_COMPONENTS]
     level = usual_level(outside.working)
     directions = np.zeros((len(components), max(components.shape[1], 1)))
@@ -185,13 +186,15 @@ def component_scores(engine: Engine, slots: Array) -> Joint:
         directions[:, [k]] = outside.cleared(component[:, None], outside.selected(component, level))
     return engine.options.covariance.joint(outside.residuals.values @ directions, directions, outside.residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #391e72ae
+# %% ../../nbs/fit/block_test.ipynb #1abcb2e6
 def _factor_scores(engine: Engine, slots: Array) -> Joint:
-    data = engine.problem.data
-    others = np.setdiff1d(np.arange(data.X.shape[1]), slots)
+    terms = read_terms(engine.problem)
+    data = terms.data
+    block = terms.with_references(slots)
+    others = np.setdiff1d(np.arange(data.X.shape[1]), block)
     rest = data.columns(others)
     coef = scaled_lasso(rest)[0] if rest.factors.any() else baseline_fit(rest)
-    outside = _fit_outside(engine, slots, others[coef != 0])
+    outside = _fit_outside(engine, data, block, others[coef != 0])
     levels = _block_columns(engine.problem, slots, outside)
     penalty = math.sqrt(2 * math.log(data.X.shape[1] * len(slots)) / len(data.y))  # strict, as the selections add up
     adjusted = np.unique(np.concatenate([outside.suspects, *(outside.selected(level, penalty) for level in levels.T)]))

@@ -27,7 +27,7 @@ from ..solvers.pilot import noise_level
 from ..solvers.posterior import CHAINS, Sampler, inclusion_by_chain
 from ..solvers.refit import refit
 
-# %% ../../nbs/fit/signals.ipynb #cbcaee8f
+# %% ../../nbs/fit/signals.ipynb #4a953b7f
 @dataclass(frozen=True, repr=False, eq=False)
 class Signals(Report):
     """Disjoint sets of columns, each of which holds a real effect with posterior probability `level` or more.
@@ -54,6 +54,10 @@ class Signals(Report):
     def plot(self, ax: Any = None) -> Any:
         """Draw each column's inclusion probability, with a colour for each set, and return the axes."""
         return plot_inclusion(ax, self.inclusion.to_numpy(), self._positions, [names[0] for names in self._names])
+
+    def _brief(self) -> str:
+        sets = [names[0] if len(names) == 1 else f"one of {len(names):,} led by {names[0]}" for names in self._names]
+        return listing(sets, 3) if sets else "no small set of columns surely holds one"
 
     def _title(self) -> str:
         return "Sets of columns that hold a signal"

@@ -15,13 +15,14 @@ from ..core.checks import Array
 from .problem import Problem
 from .regression import Regression
 
-# %% ../../nbs/inputs/factors.ipynb #6d63cb88
+# %% ../../nbs/inputs/factors.ipynb #315761e9
 class ModelTerms(NamedTuple):
     """A problem's regression, as a search should see it."""
 
     data: Regression  # the model matrix, and then the reference levels' indicators
     term: Array  # for each of those columns, the first column of its factor, or itself
     adjusted: Array  # the terms that are free here but not in the problem
+    references: Array = np.empty(0, int)  # the columns that were added
 
     @property
     def shares(self) -> Array:
@@ -32,6 +33,10 @@ class ModelTerms(NamedTuple):
         """All the columns of these `terms`, the reference indicators included."""
         return np.flatnonzero(np.isin(self.term, terms))
 
+    def with_references(self, slots: Array) -> Array:
+        """The `slots`, and the reference indicator of any factor that they touch."""
+        return np.union1d(slots, self.references[np.isin(self.term[self.references], self.term[slots])])
+
     def distinct(self, models: Array) -> Array:
         """Drawn `models` as terms, each once, without the outlying rows."""
         lookup = np.r_[self.term, np.full(len(self.data.y) + 1, -1)]
@@ -39,7 +44,7 @@ class ModelTerms(NamedTuple):
         drawn[..., 1:][drawn[..., 1:] == drawn[..., :-1]] = -1
         return drawn
 
-# %% ../../nbs/inputs/factors.ipynb #66276af2
+# %% ../../nbs/inputs/factors.ipynb #770dbe9b
 def _wide_factors(problem: Problem) -> list[Array]:
     """For each factor of three or more levels, its columns of the model matrix."""
     model = problem.model
@@ -75,4 +80,6 @@ def read_terms(problem: Problem, least_levels: int = 3) -> ModelTerms:
     references = np.column_stack([reference_level(problem, slots) for slots in left])
     X = np.asfortranarray(np.c_[data.X, references])
     term = np.r_[term, [term[slots[0]] for slots in left]]
-    return ModelTerms(replace(data, X=X, factors=np.r_[penalties, np.ones(len(left))]), term, adjusted)
+    return ModelTerms(
+        replace(data, X=X, factors=np.r_[penalties, np.ones(len(left))]), term, adjusted, np.arange(width, len(term))
+    )

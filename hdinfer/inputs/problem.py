@@ -90,7 +90,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #bf6ea0fd
+# %% ../../nbs/inputs/problem.ipynb #a415e3ca
 def prepare(
     X: Any,
     y: Any,
@@ -129,6 +129,6 @@ def require_family(problem: Problem, method: str) -> Family:
     if not isinstance(problem.data.loss, Family):
         raise ValueError(
             f"{method} needs family='gaussian', 'binomial' or 'poisson'. For your own loss, use "
-            "projection_pursuit_test or spurious_fit_test."
+            "projection_pursuit_test, partial_penalized_test or spurious_fit_test."
         )
     return problem.data.loss

@@ -473,7 +473,7 @@ def conclude(
         concerns += _published_doubts(problem, hypothesis, left_out, pvalues[statistic], refit_pvalue)
     return Conclusion(coefs, found, pvalues, [], concerns + _disagreement(problem, pvalues, np.setxor1d(full, reduced)))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #437ee378
+# %% ../../nbs/methods/partial_penalized.ipynb #4b1de69c
 @entry_point
 def partial_penalized_test(
     X: Any,
@@ -499,7 +499,8 @@ def partial_penalized_test(
 ) -> PartialPenalizedResult:
     """Test a linear hypothesis about a few coefficients, in a model that a folded concave penalty selects.
 
-    It assumes that few other coefficients are nonzero. They may be weak, unless `method="published"`.
+    It assumes that few other coefficients are nonzero. They may be weak, unless `method="published"` or a logistic
+    claim is of a nonzero value, which effects that the model leaves out pull towards zero.
 
     Parameters
     ----------
@@ -574,6 +575,12 @@ def partial_penalized_test(
         raise ValueError(f"The tested columns ({names}) are collinear with the selected ones. Test fewer.") from None
     if scaled is not None and penalty_level is not None:
         concerns += _penalty_doubts(hypothesis, fits["full"], scaled[1], len(answer.adjusted_for))
+    flattened = pilot and not pilot.complete and problem.data.family.variance_is_exact and hypothesis.t.any()
+    if flattened and answer.pvalues[statistic] <= 0.1:
+        concerns += (
+            "Effects too weak to be selected pull every logistic coefficient towards zero, so a true nonzero value "
+            "may be rejected. Compare with debiased_lasso(X, y, 'binomial').test(null).",
+        )
     warn(*concerns, *(doubts(problem, pilot) if pilot else ()), *answer.concerns)
     df = len(hypothesis.t)
     found = answer.found

@@ -335,7 +335,7 @@ def _count_splits(n_splits: int | None, rule: str, precision: str) -> int:
         raise ValueError("n_splits above 1 needs rule='clip' and precision='nodewise'. Use those, or leave it out.")
     return int(n_splits)
 
-# %% ../../../nbs/methods/projection_pursuit/index.ipynb #a33b9dcd
+# %% ../../../nbs/methods/projection_pursuit/index.ipynb #77f840aa
 @entry_point
 def projection_pursuit_test(
     X: Any,
@@ -497,6 +497,14 @@ def projection_pursuit_test(
         draws = multiplier_draws(influence, n_draws, seed, _sum_of_squares, **workers)
     settings["split_pvalue"] = simulated_pvalue(value, draws)
 
+    needs_signal = (
+        claim.equations is None and len(claim.slots) > 10 and not claim.shape.contains(np.zeros(len(claim.slots)))
+    )
+    if needs_signal and np.linalg.norm(projected[claim.slots]) > np.linalg.norm(coef[claim.slots]):
+        concerns.append(
+            "The claim needs more signal than the first estimate holds. Effects too weak to be selected could supply "
+            "it, so a true claim may be rejected. Use debiased_lasso(X, y).test(null), which allows for them."
+        )
     if isinstance(problem.data.loss, Family):
         concerns = [*doubts(problem, pilot), *concerns]
     warn(*concerns)
