@@ -33,7 +33,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Target
 
-# %% ../../nbs/fit/index.ipynb #30ca8650
+# %% ../../nbs/fit/index.ipynb #686aed7c
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -239,8 +239,8 @@ class DebiasedFit(Report):
     @cached_property
     def _where(self) -> str:
         with single_blas_thread(), gathered_warnings() as doubts:
-            found = locate_signals(self._problem, 0.95, 50, self._box.seed, n_jobs=self._box.n_jobs)
-        return found._brief() + (" (uncertain: see fit.signals())" if doubts else "")
+            found = locate_signals(self._problem, 0.95, 50, self._box.seed, short=True, n_jobs=self._box.n_jobs)
+        return found._brief() + (" (from a short run: see fit.signals())" if doubts else "")
 
     def _title(self) -> str:
         return self._box.engine.title

@@ -85,7 +85,7 @@ def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
 def _largest_error(by_chain: Array) -> float:
     return by_chain.std(axis=0, ddof=1).max(initial=0) / math.sqrt(CHAINS)
 
-# %% ../../nbs/fit/signals.ipynb #d830b739
+# %% ../../nbs/fit/signals.ipynb #67704ae3
 def _term_columns(terms: ModelTerms) -> Array:
     """A vector of length one for each term. A factor's is its level that is most like the response."""
     X = terms.data.X
@@ -102,7 +102,7 @@ class _Run(NamedTuple):
     sets: list[CredibleSet]
 
 
-def _run(terms: ModelTerms, level: float, max_size: int, seed: int, **workers: Any) -> _Run:
+def _run(terms: ModelTerms, level: float, max_size: int, seed: int, short: bool, **workers: Any) -> _Run:
     sampler = Sampler(terms.data, terms.shares, seed, **workers)
     unit_columns = _term_columns(terms)
     sampler.draw(_WARM_UP)
@@ -114,6 +114,9 @@ def _run(terms: ModelTerms, level: float, max_size: int, seed: int, **workers: A
         sets = pack(drawn, unit_columns, level, max_size)
         met = _met_by_chain(drawn, sets)
         if (_largest_error(inclusion) < 0.04 and _largest_error(met) < 0.015) or models.shape[1] >= _MOST_SWEEPS:
+            break
+        if short:
+            warn("The run was cut short.")
             break
         models = np.concatenate([models, sampler.draw(models.shape[1])], axis=1)
     if _largest_error(inclusion) > 0.12 or met.min(initial=1) < level - 0.1:
@@ -192,15 +195,17 @@ def _labelled(problem: Problem, terms: ModelTerms, inclusion: Array, sets: list[
         "_names": [[model.table.name(position) for position in members] for members in positions],
     }
 
-# %% ../../nbs/fit/signals.ipynb #d379107c
-def locate_signals(problem: Problem, level: float, max_size: int, seed: int, **workers: Any) -> Signals:
-    """The sets of a checked problem."""
+# %% ../../nbs/fit/signals.ipynb #7447f754
+def locate_signals(
+    problem: Problem, level: float, max_size: int, seed: int, short: bool = False, **workers: Any
+) -> Signals:
+    """The sets of a checked problem. A `short` run, for a printed fit, warns where it would have gone on."""
     level = check_number("level", level, high=1)
     max_size = check_count("max_size", max_size)
     if not problem.data.factors.any():
         raise ValueError("Every column is unpenalized, so there is no signal to look for. Name fewer in unpenalized.")
     terms = read_terms(problem, least_levels=9)
-    models, inclusion, sets = _run(terms, level, max_size, seed, **workers)
+    models, inclusion, sets = _run(terms, level, max_size, seed, short, **workers)
     for factor in terms.adjusted:
         inclusion[factor] = _factor_probability(terms, factor, models, seed)
         if inclusion[factor] >= level:

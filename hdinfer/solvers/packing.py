@@ -84,7 +84,7 @@ def _smallest_set(
             best = found
     return best, hopeful
 
-# %% ../../nbs/solvers/packing.ipynb #da713034
+# %% ../../nbs/solvers/packing.ipynb #3b161186
 _MOST_LEADS = 150
 
 
@@ -112,6 +112,9 @@ def pack(models: Array, unit_columns: Array, level: float, most: int) -> list[Cr
     while True:
         best, hopeful = _smallest_set(draws, likeness, leads, level, most)
         if best is None:
+            return found
+        remaining = max(len(rows) / len(flat) - len(found), 0)
+        if found and (1 - len(best.members) / unit_columns.shape[1]) ** remaining < (1 - level) / 5:
             return found
         found.append(CredibleSet(drawn[best.members], best.probability))
         hopeful &= ~np.isin(leads, best.members)
