@@ -429,7 +429,7 @@ def _disagreement(problem: Problem, pvalues: pd.Series, apart: Array) -> tuple[s
 def _penalty_doubts(hypothesis: Hypothesis, full: ConcaveFit, dispersion: float, refit_size: int) -> tuple[str, ...]:
     """A λ far below the noise selects columns for fitting it, so the refit understates the variance."""
     count = np.count_nonzero(hypothesis.data.factors)
-    least = 0.6 * math.sqrt(2 * dispersion * math.log(max(count, 2)) / len(hypothesis.data.y))
+    least = 0.6 * math.sqrt(2 * dispersion * math.log(max(int(count), 2)) / len(hypothesis.data.y))
     if full.penalty >= least or not len(hypothesis.selected(full.coef)) or not 0 < refit_size < count:
         return ()
     return (

@@ -195,7 +195,6 @@ def method(X, y, name):
     works = {
         "debiased_lasso": lambda X, y: hd.debiased_lasso(X, y).summary(),
         "debiased_lasso, 10 columns": lambda X, y: hd.debiased_lasso(X, y, columns=range(10)).summary(),
-        "find_signals": lambda X, y: hd.find_signals(X, y, rng=0),
         "projection_pursuit_test": lambda X, y: hd.projection_pursuit_test(X, y, hd.nulls.Sparsity(5)),
         "subspace_test": lambda X, y: hd.subspace_test(X, y, hd.nulls.NormBall(1)),
         "partial_penalized_test": lambda X, y: hd.partial_penalized_test(X, y, hd.nulls.Zero([0, 1])),
