@@ -16,7 +16,7 @@ from ..families.base import Family, Objective
 from ..families.gaussian import GAUSSIAN
 from ..families.losses import Loss
 
-# %% ../../nbs/inputs/regression.ipynb #21480f99
+# %% ../../nbs/inputs/regression.ipynb #67261e17
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The data of one penalised fit. `X` is in Fortran order, so that each column is contiguous."""
@@ -27,6 +27,7 @@ class Regression:
     factors: Array
     offset: Array
     weights: Array
+    cluster: Array | None = None  # a whole number for each row, shared by rows that may depend on each other
 
     @classmethod
     def of(cls, X: Array, y: Array, loss: Objective | Loss = GAUSSIAN, **arrays: Array) -> "Regression":
@@ -59,7 +60,8 @@ class Regression:
     def rows(self, rows: Array) -> "Regression":
         """The same regression on some of its rows."""
         X = np.ascontiguousarray(self.X.T[:, rows]).T
-        return replace(self, X=X, y=self.y[rows], offset=self.offset[rows], weights=self.weights[rows])
+        cluster = None if self.cluster is None else self.cluster[rows]
+        return replace(self, X=X, y=self.y[rows], offset=self.offset[rows], weights=self.weights[rows], cluster=cluster)
 
     def columns(self, columns: Array) -> "Regression":
         """The same regression on some of its columns."""
@@ -87,4 +89,4 @@ class Regression:
     def linearised(self, eta: Array) -> "Regression":
         """The least-squares regression whose loss matches this one's to second order around `eta`."""
         X, y = self.loss.working(self.X, self.y, eta, self.offset, self.weights)
-        return Regression(X, y, GAUSSIAN, self.factors, np.zeros(len(y)), np.ones(len(y)))
+        return Regression(X, y, GAUSSIAN, self.factors, np.zeros(len(y)), np.ones(len(y)), self.cluster)
