@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #07141317
-from dataclasses import dataclass
+# %% ../../nbs/inputs/problem.ipynb #4ac09fd5
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.checks import Array, check_flag, listing, warn
 from ..core.projection import column_norms, project_out, span
@@ -17,11 +19,13 @@ from ..families import read_family
 from ..families.base import Family, Objective
 from ..families.losses import Loss
 from .design import Design, Standardised, standardised
+from .pairs import read_survival, read_trials, response_columns
 from .regression import Regression
+from .row_labels import read_cluster, read_strata, take_labels
 from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #b63b5b7e
+# %% ../../nbs/inputs/problem.ipynb #fcb2baaa
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -31,6 +35,11 @@ class Problem:
     data: Regression
     event: Any  # the class coded one, or None
     weighted: bool = False  # whether the user gave weights other than one; an engine may set its own in `data`
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the model has an intercept to report. Cox's has none, though its matrix keeps the column of ones."""
+        return self.model.intercept and getattr(self.data.loss, "has_intercept", True)
 
     def describe(self) -> str:
         """The model and its size, for the head of a result."""
@@ -44,14 +53,33 @@ class Problem:
         references = f"Reference level{'s' if len(levels) > 1 else ''}: {listing(levels)}." if levels else ""
         return tuple(filter(None, [self.model.dropped(), references]))
 
-# %% ../../nbs/inputs/problem.ipynb #3d330de1
+# %% ../../nbs/inputs/problem.ipynb #dc2d8b45
 @dataclass(frozen=True)
 class _Response:
     y: Any
     table: Table
+    strata: Array
+    robust: bool  # whether standard errors will be estimated from the residuals
+
+    @cached_property
+    def _columns(self) -> list[pd.Series]:
+        return response_columns(self.y, self.table)
+
+    @cached_property
+    def _trials(self) -> tuple[Array, Array] | None:
+        return read_trials(self._columns, self.table) if len(self._columns) == 2 else None
+
+    def _single(self) -> pd.Series:
+        if len(self._columns) != 1:
+            raise ValueError(
+                f"y has shape {len(self.strata), len(self._columns)}. Give one column, with a value for each row of X. "
+                "Two columns are a time and an event with family='cox', or successes and failures with "
+                "family='binomial'."
+            )
+        return self._columns[0]
 
     def numbers(self) -> Array:
-        values = read_vector(self.y, self.table, "y")
+        values = read_vector(self._single(), self.table, "y")
         largest = np.abs(values).max()
         if np.ptp(values) <= 1e-14 * largest:
             raise ValueError(f"y is constant at {values[0]:g}, so there is nothing to explain. Check the response.")
@@ -60,7 +88,13 @@ class _Response:
         return values
 
     def classes(self) -> tuple[Array, Any]:
-        return read_classes(self.y, self.table)
+        return read_classes(self._single(), self.table)
+
+    def survival(self) -> Array:
+        return read_survival(self._columns, self.table, self.strata)
+
+    def trials(self) -> tuple[Array, Array] | None:
+        return self._trials
 
 # %% ../../nbs/inputs/problem.ipynb #5be40525
 def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
@@ -90,7 +124,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #a415e3ca
+# %% ../../nbs/inputs/problem.ipynb #c35c7867
 def prepare(
     X: Any,
     y: Any,
@@ -100,12 +134,26 @@ def prepare(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
+    robust: bool = False,
 ) -> Problem:
     """Check a method's data arguments. Warns of a tiny reference level."""
     loss = read_family(family)
+    has_intercept = getattr(loss, "has_intercept", True)
+    if strata is not None and has_intercept:
+        raise ValueError(
+            "strata is for family='cox'. In other models, make the groups a categorical column of X, and name it in "
+            "unpenalized."
+        )
+    if not check_flag("intercept", intercept) and not has_intercept:
+        raise ValueError(f"family={loss.name!r} has no intercept to drop. Leave out intercept=False.")
+    X, labels = take_labels(X, cluster=cluster, strata=strata)
     design = Design(X)
-    model = standardised(design, check_flag("intercept", intercept))
-    response, event = loss.read(_Response(y, model.table))
+    model = standardised(design, bool(intercept))
+    clusters = read_cluster(labels["cluster"], model.table)
+    given = _Response(y, model.table, read_strata(labels["strata"], model.table), robust or clusters is not None)
+    response, event = loss.read(given)
     arrays = {"factors": _penalty_factors(model, unpenalized)}
     if offset is not None:
         arrays["offset"] = read_vector(offset, model.table, "offset")
@@ -115,7 +163,9 @@ def prepare(
         arrays["weights"] = read_vector(sample_weight, model.table, "sample_weight")
         if (arrays["weights"] <= 0).any():
             raise ValueError("sample_weight must be positive. Leave out the rows that should not count.")
-    data = Regression.of(model.matrix, response, loss, **arrays)
+    if (counts := getattr(loss, "read_weights", lambda _: None)(given)) is not None:
+        arrays["weights"] = arrays.get("weights", 1) * counts
+    data = replace(Regression.of(model.matrix, response, loss, **arrays), cluster=clusters)
     if loss.quadratic:
         target = (data.y - data.offset)[:, None]
         if column_norms(project_out(span(data.X[:, data.free]), target)) <= 1e-14 * np.linalg.norm(data.y):
@@ -128,7 +178,7 @@ def require_family(problem: Problem, method: str) -> Family:
     """The problem's family, for a `method` whose theory needs a likelihood."""
     if not isinstance(problem.data.loss, Family):
         raise ValueError(
-            f"{method} needs family='gaussian', 'binomial' or 'poisson'. For your own loss, use "
+            f"{method} needs family='gaussian', 'binomial', 'poisson' or 'cox'. For your own loss, use "
             "projection_pursuit_test, partial_penalized_test or spurious_fit_test."
         )
     return problem.data.loss
