@@ -15,7 +15,7 @@ import numpy as np
 from ..core.checks import Array, listing
 from .base import Family, Response, capped_exp
 
-# %% ../../nbs/families/poisson.ipynb #74b7f0a2
+# %% ../../nbs/families/poisson.ipynb #2aacf84b
 @dataclass(frozen=True)
 class Poisson(Family):
     """y is a count with mean exp(eta)."""
@@ -49,11 +49,13 @@ class Poisson(Family):
 
     def read(self, response: Response) -> tuple[Array, Any]:
         y = response.numbers()
-        wrong = y[(y < 0) | (y != np.round(y))]
-        if wrong.size:
+        if (y < 0).any():
+            raise ValueError(f"family='poisson' needs counts, but y holds {listing(y[y < 0], 3)}. Check the response.")
+        if (y % 1).any() and not response.robust:
             raise ValueError(
-                f"family='poisson' needs counts, but y holds {listing(wrong, 3)}. "
-                "For rates, give the counts as y and the log of the exposure as offset."
+                f"family='poisson' needs counts, but y holds {listing(y[y % 1 > 0], 3)}. "
+                "For rates, give the counts as y and the log of the exposure as offset. For other amounts, use "
+                "robust=True where the method has it."
             )
         return y, None
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #4ac09fd5
+# %% ../../nbs/inputs/problem.ipynb #3ffab70b
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from ..core.checks import Array, check_flag, listing, warn
 from ..core.projection import column_norms, project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective
+from ..families.binomial import TRIALS
 from ..families.losses import Loss
 from .design import Design, Standardised, standardised
 from .pairs import read_survival, read_trials, response_columns
@@ -25,7 +26,7 @@ from .row_labels import read_cluster, read_strata, take_labels
 from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #fcb2baaa
+# %% ../../nbs/inputs/problem.ipynb #e18c7336
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -35,25 +36,28 @@ class Problem:
     data: Regression
     event: Any  # the class coded one, or None
     weighted: bool = False  # whether the user gave weights other than one; an engine may set its own in `data`
+    reading: str = ""  # how a response of two columns was understood
 
     @property
     def has_intercept(self) -> bool:
         """Whether the model has an intercept to report. Cox's has none, though its matrix keeps the column of ones."""
-        return self.model.intercept and getattr(self.data.loss, "has_intercept", True)
+        return self.model.intercept and self.data.loss.has_intercept
 
     def describe(self) -> str:
         """The model and its size, for the head of a result."""
         event = "" if self.event is None else f" (event: {self.event})"
-        return f"{self.data.loss.name}{event}, n = {len(self.data.y):,}, p = {len(self.model.kept):,}"
+        cluster = self.data.cluster
+        clusters = "" if cluster is None else f" in {len(np.unique(cluster)):,} clusters"
+        return f"{self.data.loss.name}{event}, n = {len(self.data.y):,}{clusters}, p = {len(self.model.kept):,}"
 
     def notes(self) -> tuple[str, ...]:
         """What every result should say about the input."""
         factors = self.model.table.factors
         levels = [f"{factor.reference} for {label}" for label, factor in factors.items() if len(factor.levels) > 1]
         references = f"Reference level{'s' if len(levels) > 1 else ''}: {listing(levels)}." if levels else ""
-        return tuple(filter(None, [self.model.dropped(), references]))
+        return tuple(filter(None, [self.reading, self.model.dropped(), references]))
 
-# %% ../../nbs/inputs/problem.ipynb #dc2d8b45
+# %% ../../nbs/inputs/problem.ipynb #1b417e1e
 @dataclass(frozen=True)
 class _Response:
     y: Any
@@ -96,6 +100,15 @@ class _Response:
     def trials(self) -> tuple[Array, Array] | None:
         return self._trials
 
+    def reading(self, y: Array) -> str:
+        """The totals of a response of two columns that was read as `y`, by which a wrong coding shows."""
+        if y.ndim == 2:
+            strata = f", in {self.strata.max() + 1:,} strata" if self.strata.any() else ""
+            return f"y has {y[:, 1].sum():,.0f} events and {np.sum(y[:, 1] == 0):,} censored times{strata}."
+        if self._trials is None:
+            return ""
+        return f"y has {self._trials[0].sum():,.0f} successes and {self._trials[1].sum():,.0f} failures."
+
 # %% ../../nbs/inputs/problem.ipynb #5be40525
 def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
     n, width = model.matrix.shape
@@ -124,7 +137,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #c35c7867
+# %% ../../nbs/inputs/problem.ipynb #3f74927a
 def prepare(
     X: Any,
     y: Any,
@@ -140,13 +153,12 @@ def prepare(
 ) -> Problem:
     """Check a method's data arguments. Warns of a tiny reference level."""
     loss = read_family(family)
-    has_intercept = getattr(loss, "has_intercept", True)
-    if strata is not None and has_intercept:
+    if strata is not None and loss.has_intercept:
         raise ValueError(
             "strata is for family='cox'. In other models, make the groups a categorical column of X, and name it in "
             "unpenalized."
         )
-    if not check_flag("intercept", intercept) and not has_intercept:
+    if not check_flag("intercept", intercept) and not loss.has_intercept:
         raise ValueError(f"family={loss.name!r} has no intercept to drop. Leave out intercept=False.")
     X, labels = take_labels(X, cluster=cluster, strata=strata)
     design = Design(X)
@@ -163,15 +175,16 @@ def prepare(
         arrays["weights"] = read_vector(sample_weight, model.table, "sample_weight")
         if (arrays["weights"] <= 0).any():
             raise ValueError("sample_weight must be positive. Leave out the rows that should not count.")
-    if (counts := getattr(loss, "read_weights", lambda _: None)(given)) is not None:
+    if (counts := loss.read_weights(given)) is not None:
         arrays["weights"] = arrays.get("weights", 1) * counts
+        loss = TRIALS if counts.max() > 1 else loss
     data = replace(Regression.of(model.matrix, response, loss, **arrays), cluster=clusters)
     if loss.quadratic:
         target = (data.y - data.offset)[:, None]
         if column_norms(project_out(span(data.X[:, data.free]), target)) <= 1e-14 * np.linalg.norm(data.y):
             raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
     warn(*reference_doubts(model.table))
-    return Problem(design, model, data, event, weighted=bool(np.any(data.weights != 1)))
+    return Problem(design, model, data, event, bool(np.any(data.weights != 1)), given.reading(response))
 
 
 def require_family(problem: Problem, method: str) -> Family:
