@@ -59,14 +59,14 @@ def _has_one_stand_in(part: FreePart, slots: Array, directions: Array) -> Array:
     explained[np.arange(len(slots)), slots] = 0
     return explained.max(axis=1) >= 0.6 * (column_norms(columns) ** 2 - 1 / column_norms(directions) ** 2)
 
-# %% ../../nbs/engines/averaged.ipynb #c1aa733f
+# %% ../../nbs/engines/averaged.ipynb #ae2a6e27
 def _outliers_are_the_noise(data: Regression, models: Sequence[Array]) -> bool:
     """Whether leaving out the `models`' outlying rows would leave next to no noise to measure."""
     if not data.family.noise_is_estimated:
         return False
     if 2 * np.unique(data.y, return_counts=True)[1].max() >= len(data.y):
         return True
-    ensemble = Ensemble(FreePart.of(mean_working_problem(data, models)), models)
+    ensemble = Ensemble(FreePart.of(mean_working_problem(data, models)[0]), models)
     return bool(ensemble.variances.min() <= 1e-20 * np.mean(ensemble.y**2))
 
 # %% ../../nbs/engines/averaged.ipynb #7ffb17fe
@@ -75,7 +75,7 @@ def _dependencies(X: Array, held: Array) -> Array:
     columns = X[:, held]
     return undetermined(columns, independent_columns(columns, np.arange(len(held))))
 
-# %% ../../nbs/engines/averaged.ipynb #6bd6f0b1
+# %% ../../nbs/engines/averaged.ipynb #36516b94
 class _Averaging(Engine):
     """The drawn models, and the estimates that they give from any instruments."""
 
@@ -88,7 +88,7 @@ class _Averaging(Engine):
         self._untrimmed = [members[members < len(data.factors)] for members in self._drawn.models]
         trims = options.covariance.trusts_model and not _outliers_are_the_noise(data, self._drawn.models)
         self._trimmed = self._drawn.models if trims else self._untrimmed
-        self._working = mean_working_problem(data, self._trimmed)
+        self._working, root = mean_working_problem(data, self._trimmed)
         self._part = FreePart.of(self._working)
         self._ensemble = Ensemble(self._part, self._trimmed)
 
@@ -99,7 +99,7 @@ class _Averaging(Engine):
         refuse_perfect_fit(problem, self._best, self._fit.coef, self.noise)
         basis = span(self._working.X[:, self._best])
         df = float(self._ensemble.df.mean()) if data.family.noise_is_estimated else math.inf
-        self._residuals = Residuals(project_out(basis, self._working.y), basis, self.noise, df)
+        self._residuals = Residuals(project_out(basis, self._working.y), basis, self.noise, df, root)
 
         inclusion = self._drawn.inclusion[:width]
         likely, possible = (np.union1d(self._best, np.flatnonzero(inclusion >= least)) for least in (0.2, 0.05))

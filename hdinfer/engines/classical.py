@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #00262db5
+# %% ../../nbs/engines/classical.ipynb #744e6b1b
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -52,7 +52,8 @@ class ClassicalEngine(Engine):
         loose = functionals @ self._undetermined
         weights = (functionals - loose @ self._undetermined.T)[:, pilot.backbone]  # for the solution of least norm
         directions = self._basis @ linalg.solve_triangular(self._triangle, weights.T, trans="T")
-        residuals = Residuals(project_out(self._basis, pilot.working.y), self._basis, pilot.noise, pilot.df)
+        left = project_out(self._basis, pilot.working.y)
+        residuals = Residuals(left, self._basis, pilot.noise, pilot.df, pilot.data.root(pilot.fit.eta))
         center = pilot.working.y @ directions
         directions[:, column_norms(loose.T) > 1e-6 * column_norms(functionals.T)] = 0
         joint = self.options.covariance.joint(center, directions, residuals)

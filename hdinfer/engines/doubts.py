@@ -16,12 +16,14 @@ from ..inputs.regression import Regression
 from ..solvers.pilot import Pilot, classical_pilot, sparse_pilot
 from ..solvers.refit import Refit, refit
 
-# %% ../../nbs/engines/doubts.ipynb #fb4bdf45
+# %% ../../nbs/engines/doubts.ipynb #caf378ab
 def refuse_perfect_fit(problem: Problem, columns: Array, coef: Array, noise: float) -> None:
     """Raise an error that names the `columns`, if their fit leaves no `noise`."""
     data = problem.data
+    if not data.family.noise_is_estimated:
+        return
     response = (data.y - data.offset) * np.sqrt(data.weights)
-    if data.family.noise_is_estimated and noise <= max(1e-7 * response.std(), 1e-15 * np.abs(response).max()):
+    if noise <= max(1e-7 * response.std(), 1e-15 * np.abs(response).max()):
         used = columns[np.abs(coef[columns]) > 1e-6 * response.std()]
         used = used[used >= min(problem.model.intercept, used.max(initial=0))]  # the intercept only if alone
         raise ValueError(
@@ -36,12 +38,13 @@ def checked_pilot(problem: Problem, level: float | None = None, *, classical: bo
     refuse_perfect_fit(problem, pilot.backbone, pilot.fit.coef, pilot.noise)
     return pilot
 
-# %% ../../nbs/engines/doubts.ipynb #9754a402
+# %% ../../nbs/engines/doubts.ipynb #fb36c826
 def _fits_every_row(data: Regression, columns: Array, fit: Refit) -> bool:
     """Whether the plain fit gives the whole response a chance of one in ten. Rows at the boundary cost a little."""
     if not data.loss.unitless:
         return False
-    return bool(data.family.value(data.y, refit(data, columns, start=fit.coef).eta).sum() < np.log(10))
+    eta = refit(data, columns, start=fit.coef).eta
+    return data.loss.total(data.y, eta, np.ones(len(eta))) < np.log(10)
 
 
 def _separation(problem: Problem, columns: Array, fit: Refit) -> str:

@@ -14,9 +14,11 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.projection import independent_columns
+from ..families.base import Root
 from ..inputs.factors import ModelTerms
 from ..inputs.regression import Regression
 from ..solvers.averaging import Ensemble, member_columns
+from ..solvers.clusters import select_in_clusters
 from ..solvers.pilot import column_price
 from ..solvers.posterior import CHAINS, Sampler, inclusion_by_chain
 from ..solvers.refit import Refit, refit
@@ -57,24 +59,24 @@ def draw_models(
     models = [_whole_terms(terms, members) for members in chosen]
     return DrawnModels(models, by_chain.mean(axis=0)[terms.term])
 
-# %% ../../nbs/engines/drawn_models.ipynb #9662d2ba
+# %% ../../nbs/engines/drawn_models.ipynb #3355b83d
 def _refit_members(data: Regression, members: Array) -> Refit:
     X = member_columns(data.X, np.r_[data.free, members])
     small = replace(data, X=X, factors=np.zeros(X.shape[1]))
     return refit(small, independent_columns(X, small.free), firth=True, tolerance=1e-4)
 
 
-def mean_working_problem(data: Regression, models: Sequence[Array]) -> Regression:
-    """The least-squares problem that approximates the loss near all of the `models`."""
+def mean_working_problem(data: Regression, models: Sequence[Array]) -> tuple[Regression, Root]:
+    """The least-squares problem that approximates the loss near all of the `models`, and the root that gives it."""
     if data.loss.quadratic:
-        return data.linearised(data.offset)
+        return data.linearised(data.offset), data.root(data.offset)
     fits = [_refit_members(data, members) for members in models[::4]]
-    root = np.sqrt(np.mean([data.root_curvature(fit.eta) ** 2 for fit in fits], axis=0))
-    eta = np.mean([fit.eta for fit in fits], axis=0)
+    etas = np.array([fit.eta for fit in fits])
+    root = data.root(etas)
     scores = np.mean([fit.scores for fit in fits], axis=0)
-    return Regression.of(data.X * root[:, None], root * (eta - data.offset) + scores / root, factors=data.factors)
+    return data.linearised(etas.mean(axis=0), scores, root), root
 
-# %% ../../nbs/engines/drawn_models.ipynb #eaaa74c2
+# %% ../../nbs/engines/drawn_models.ipynb #37b21e20
 def _loses_much(data: Regression, start: Array, found: Array, price: float) -> bool:
     """Whether the model `found` has an extended BIC worse than the `start`'s by the price of three columns."""
     if np.isin(start, found).all():
@@ -89,13 +91,22 @@ def _loses_much(data: Regression, start: Array, found: Array, price: float) -> b
 def best_model(terms: ModelTerms, ensemble: Ensemble, models: Sequence[Array]) -> Array:
     """Independent columns of the terms' matrix, the free ones first."""
     part = ensemble.part
-    n, width = part.X.shape
     price = column_price(terms.data)
+    if terms.data.cluster is None:
+        found = _search_from_draws(terms, ensemble, models, price)
+    else:
+        found = select_in_clusters(terms.data, price).columns.tolist()
+    return independent_columns(part.X, np.r_[part.free, terms.columns_of(terms.term[found[len(part.free) :]])])
+
+
+def _search_from_draws(terms: ModelTerms, ensemble: Ensemble, models: Sequence[Array], price: float) -> list[int]:
+    part = ensemble.part
+    n, width = part.X.shape
     squares = ensemble.variances * ensemble.df
     exact = terms.data.family.variance_is_exact
     start = models[int(np.argmin((squares if exact else n * np.log(squares + 1e-300)) - price * ensemble.df))]
     start = independent_columns(part.X, np.r_[part.free, start[start < width]])[len(part.free) :]
     found = stepwise(part.X, part.y, part.free.tolist(), start.tolist(), price, 1.0 if exact else None).columns
     if exact and _loses_much(terms.data, np.r_[part.free, start], np.array(found, int), price):
-        found = np.r_[part.free, start].tolist()
-    return independent_columns(part.X, np.r_[part.free, terms.columns_of(terms.term[found[len(part.free) :]])])
+        return np.r_[part.free, start].tolist()
+    return found

@@ -20,7 +20,7 @@ from ..inputs.problem import Problem
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #41b54830
+# %% ../../nbs/engines/published.ipynb #a477f546
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -28,6 +28,8 @@ class PublishedEngine(Engine):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         data = problem.data
+        if data.cluster is not None:
+            raise ValueError("method='published' needs independent rows. With cluster=, use method='auto'.")
         if not (data.family.noise_is_estimated and options.covariance.trusts_model):
             options = options._replace(covariance=PlainSandwich())
         super().__init__(problem, options)
@@ -41,7 +43,8 @@ class PublishedEngine(Engine):
             raise ValueError(
                 "At this penalty_factor the lasso fits y exactly, and leaves no noise to measure. Raise it."
             )
-        self._residuals = Residuals(self._working.y - self._working.X @ self._coef, data.X[:, :0], self.noise, math.inf)
+        left = self._working.y - self._working.X @ self._coef
+        self._residuals = Residuals(left, data.X[:, :0], self.noise, math.inf, data.root(eta))
         selected = np.union1d(self._pilot.backbone, np.flatnonzero(self._coef))
         self.models = Models(self._pilot.backbone, selected, selected)
 

@@ -9,12 +9,13 @@ __all__ = ['FAMILIES', 'OTHER_LOSSES', 'read_family']
 from ..core.checks import check_option
 from .base import Family, Objective
 from .binomial import BINOMIAL
+from .cox import COX
 from .gaussian import GAUSSIAN
 from .losses import EXPONENTIAL, HINGE, LAD, Loss, OwnLoss
 from .poisson import POISSON
 
-# %% ../../nbs/families/index.ipynb #79758b0e
-FAMILIES: dict[str, Family] = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON)}
+# %% ../../nbs/families/index.ipynb #89af3947
+FAMILIES: dict[str, Family] = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON, COX)}
 OTHER_LOSSES: dict[str, Objective] = {loss.name: loss for loss in (LAD, HINGE, EXPONENTIAL)}
 
 

@@ -22,8 +22,9 @@ from ..core.results import Report
 from ..inputs.factors import ModelTerms, read_terms
 from ..inputs.problem import Problem
 from ..solvers.averaging import member_columns
+from ..solvers.clusters import select_in_clusters
 from ..solvers.packing import CredibleSet, pack
-from ..solvers.pilot import noise_level
+from ..solvers.pilot import column_price, noise_level
 from ..solvers.posterior import CHAINS, Sampler, inclusion_by_chain
 from ..solvers.refit import refit
 
@@ -85,11 +86,12 @@ def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
 def _largest_error(by_chain: Array) -> float:
     return by_chain.std(axis=0, ddof=1).max(initial=0) / math.sqrt(CHAINS)
 
-# %% ../../nbs/fit/signals.ipynb #67704ae3
+# %% ../../nbs/fit/signals.ipynb #66e3b5dc
 def _term_columns(terms: ModelTerms) -> Array:
     """A vector of length one for each term. A factor's is its level that is most like the response."""
     X = terms.data.X
-    likeness = np.abs((terms.data.y - terms.data.y.mean()) @ X)
+    scores = terms.data.scores(terms.data.offset)
+    likeness = np.abs((scores - scores.mean()) @ X)
     chosen = np.arange(len(terms.term))
     order = np.argsort(likeness)
     chosen[terms.term[order]] = order
@@ -195,7 +197,7 @@ def _labelled(problem: Problem, terms: ModelTerms, inclusion: Array, sets: list[
         "_names": [[model.table.name(position) for position in members] for members in positions],
     }
 
-# %% ../../nbs/fit/signals.ipynb #7447f754
+# %% ../../nbs/fit/signals.ipynb #560bffd5
 def locate_signals(
     problem: Problem, level: float, max_size: int, seed: int, short: bool = False, **workers: Any
 ) -> Signals:
@@ -206,8 +208,11 @@ def locate_signals(
         raise ValueError("Every column is unpenalized, so there is no signal to look for. Name fewer in unpenalized.")
     terms = read_terms(problem, least_levels=9)
     models, inclusion, sets = _run(terms, level, max_size, seed, short, **workers)
+    judged = terms
+    if problem.data.cluster is not None and len(terms.adjusted):
+        judged = terms._replace(data=select_in_clusters(terms.data, column_price(terms.data)).independent)
     for factor in terms.adjusted:
-        inclusion[factor] = _factor_probability(terms, factor, models, seed)
+        inclusion[factor] = _factor_probability(judged, factor, models, seed)
         if inclusion[factor] >= level:
             sets.append(CredibleSet(np.array([factor]), inclusion[factor]))
     return Signals(

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.checks import Array
 from ..families import read_family
-from ..families.base import Family, Objective
+from ..families.base import Family, Objective, Root
 from ..families.gaussian import GAUSSIAN
 from ..families.losses import Loss
 
-# %% ../../nbs/inputs/regression.ipynb #67261e17
+# %% ../../nbs/inputs/regression.ipynb #238d447d
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The data of one penalised fit. `X` is in Fortran order, so that each column is contiguous."""
@@ -86,7 +86,13 @@ class Regression:
         """The square root of each row's weighted curvature, kept above zero so that one can divide by it."""
         return self.loss.root_curvature(self.y, eta, self.weights)
 
-    def linearised(self, eta: Array) -> "Regression":
-        """The least-squares regression whose loss matches this one's to second order around `eta`."""
-        X, y = self.loss.working(self.X, self.y, eta, self.offset, self.weights)
+    def root(self, eta: Array) -> Root:
+        """The square root of the loss's Hessian in `eta`."""
+        return self.loss.root(self.y, eta, self.weights)
+
+    def linearised(self, eta: Array, scores: Array | None = None, root: Root | None = None) -> "Regression":
+        """The least-squares regression that matches this one around `eta`, or that has these `scores` and `root`."""
+        root = self.root(eta) if root is None else root
+        X = root.times(self.X)
+        y = root.times(eta - self.offset) + root.residuals(self.scores(eta) if scores is None else scores)
         return Regression(X, y, GAUSSIAN, self.factors, np.zeros(len(y)), np.ones(len(y)), self.cluster)

@@ -41,7 +41,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #e5f57075
+# %% ../../nbs/methods/debiased_lasso.ipynb #552fa162
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -54,6 +54,8 @@ def debiased_lasso(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     robust: bool = False,
     penalty_factor: float | None = None,
     nodewise_factor: float | None = None,
@@ -64,8 +66,8 @@ def debiased_lasso(
 ) -> DebiasedFit:
     """An interval and a p-value for each coefficient of a regression that may have more columns than rows.
 
-    Each p-value tests that one coefficient is zero, given all the other columns. The rows must be independent,
-    the model right, and few of the coefficients far from zero.
+    Each p-value tests that one coefficient is zero, given all the other columns. The rows, or their clusters, must
+    be independent, the model right, and few of the coefficients far from zero.
 
     Parameters
     ----------
@@ -73,9 +75,10 @@ def debiased_lasso(
         An array, frame, sparse matrix or `Design`, with a row for each observation.
     y
         The response. A binomial one may be 0/1, -1/+1, booleans or two labels. The event is the later one, in
-        sorted order or in the order of the categories.
+        sorted order or in the order of the categories. It may also be two columns, of successes and failures.
+        For Cox's model it is two columns: the time, and whether it ended in the event.
     family
-        "gaussian", "binomial" or "poisson".
+        "gaussian", "binomial", "poisson" or "cox".
     method
         "auto" is our estimator, or the classical fit with two rows (or three events) for each column and no
         tuning factor. "classical" is maximum likelihood on every column, wherever that exists. "published" is
@@ -90,7 +93,13 @@ def debiased_lasso(
         A known term of the linear predictor, such as the log exposure of counts.
     sample_weight
         Precision weights: a row of weight w has 1/w times the variance of a row of weight one. For binomial and
-        Poisson responses the likelihood counts the row w times, so the weights' overall size matters.
+        Poisson responses the likelihood counts the row w times, so the weights' overall size matters. Sampling
+        weights, the inverse chances of being drawn, need `robust=True` or `cluster=`.
+    cluster
+        Which rows may depend on each other, such as one patient's visits: a label for each row, or the name of a
+        column or index level of `X`. The standard errors are then cluster-robust, whatever `robust` says.
+    strata
+        For Cox's model, groups that each have a baseline hazard of their own. Given like `cluster`.
     robust
         Use sandwich standard errors, for unequal variances or overdispersed counts. The weights' overall size
         then plays no part.
@@ -119,19 +128,29 @@ def debiased_lasso(
     """
     check_workers(n_jobs, progress)
     check_option("method", method, ENGINES)
+
+    n_draws = check_count("n_draws", n_draws)
+    seed = resolve_seed(rng)
+    problem = prepare(
+        X,
+        y,
+        family,
+        intercept=intercept,
+        unpenalized=unpenalized,
+        offset=offset,
+        sample_weight=sample_weight,
+        cluster=cluster,
+        strata=strata,
+        robust=robust,
+    )
+    require_family(problem, "debiased_lasso")
     options = Options(
-        read_covariance(robust),
+        read_covariance(robust, problem.data.cluster),
         None if penalty_factor is None else check_number("penalty_factor", penalty_factor),
         None if nodewise_factor is None else check_number("nodewise_factor", nodewise_factor),
         n_jobs,
         progress,
     )
-    n_draws = check_count("n_draws", n_draws)
-    seed = resolve_seed(rng)
-    problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
-    require_family(problem, "debiased_lasso")
     slots, shown = columns_of_interest(problem, columns)
     engine = ENGINES[method](problem, options)
     box = Box.of(engine, slots, n_draws, seed)
@@ -148,7 +167,8 @@ def debiased_lasso(
         intercept=intercept,
         unpenalized=None if unpenalized is None else problem.model.labels(data.free[int(intercept) :]),
         offset=None if offset is None else data.offset,
-        sample_weight=None if sample_weight is None else data.weights,
+        sample_weight=None if (data.weights == 1).all() else data.weights,
+        cluster=data.cluster,
         robust=robust,
         penalty_factor=penalty_factor,
         nodewise_factor=nodewise_factor,

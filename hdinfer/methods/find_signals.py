@@ -13,7 +13,7 @@ from ..core.parallel import check_workers, resolve_seed
 from ..fit.signals import Signals, locate_signals
 from ..inputs.problem import prepare, require_family
 
-# %% ../../nbs/methods/find_signals.ipynb #b1d4353b
+# %% ../../nbs/methods/find_signals.ipynb #f7f3c352
 @entry_point
 def find_signals(
     X: Any,
@@ -26,6 +26,8 @@ def find_signals(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     rng: Any = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -45,7 +47,7 @@ def find_signals(
         Columns that are always adjusted for, and are never in a set.
     rng
         A seed or NumPy generator for the sampler.
-    X, y, family, intercept, offset, sample_weight, n_jobs, progress
+    X, y, family, intercept, offset, sample_weight, cluster, strata, n_jobs, progress
         As in `debiased_lasso`.
 
     Examples
@@ -61,7 +63,15 @@ def find_signals(
     check_workers(n_jobs, progress)
     seed = resolve_seed(rng)
     problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
+        X,
+        y,
+        family,
+        intercept=intercept,
+        unpenalized=unpenalized,
+        offset=offset,
+        sample_weight=sample_weight,
+        cluster=cluster,
+        strata=strata,
     )
     require_family(problem, "find_signals")
     return locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)

@@ -29,7 +29,7 @@ from hdinfer.solvers.active_set import (
     retarget,
     shortlist,
 )
-from .kernels import LOGISTIC_KERNEL, NO_KERNEL, evaluate_kernel, kernel_of
+from .kernels import LOGISTIC_KERNEL, NO_KERNEL, evaluate_kernel, kernel_of, kernel_response
 
 # %% ../../nbs/solvers/newton.ipynb #3c7d854a
 class _Fit(NamedTuple):
@@ -255,7 +255,7 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
             guess = value + reach * (value - path[step - 1, column])
             coef[column] = guess if guess * value > 0 else 0.0
 
-# %% ../../nbs/solvers/newton.ipynb #f2d659c3
+# %% ../../nbs/solvers/newton.ipynb #a1720862
 def _follow(
     loss: Any,
     model: _Quadratic,
@@ -300,7 +300,7 @@ def newton_path(data: Regression, penalties: Array, start: Array) -> tuple[Array
     n, p = data.X.shape
     columns, y, weights, offset, factors = (
         np.ascontiguousarray(array, dtype=float)
-        for array in (data.X.T, data.y, data.weights, data.offset, data.factors)
+        for array in (data.X.T, kernel_response(data.loss, data.y), data.weights, data.offset, data.factors)
     )
     fit = _Fit(y, weights, offset, np.array(start, dtype=float), np.empty(n), np.empty(n), np.empty(n))
     model = _Quadratic(

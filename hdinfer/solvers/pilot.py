@@ -14,11 +14,12 @@ import numpy as np
 from ..core.checks import Array
 from ..core.projection import column_norms, independent_columns
 from ..inputs.regression import Regression
+from .clusters import select_in_clusters
 from .lasso import scaled_lasso
 from .refit import Refit, refit
 from .stepwise import price_moves, stepwise
 
-# %% ../../nbs/solvers/pilot.ipynb #b4a7fafd
+# %% ../../nbs/solvers/pilot.ipynb #39348f7e
 @dataclass(frozen=True, eq=False)
 class Pilot:
     """A first fit, and the least-squares problem around it."""
@@ -36,11 +37,6 @@ class Pilot:
     firth: bool = True
 
 
-def _working(data: Regression, fit: Refit) -> Regression:
-    working = data.linearised(fit.eta)
-    firth_term = (fit.scores - data.scores(fit.eta)) / data.root_curvature(fit.eta)
-    return replace(working, y=working.y + firth_term)
-
 
 def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float]:
     """The noise's standard deviation and its degrees of freedom, after a fit of `fitted` coefficients."""
@@ -48,11 +44,12 @@ def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float
         return 1.0, math.inf
     return math.sqrt(data.dispersion(eta, fitted)), len(data.y) - fitted
 
-# %% ../../nbs/solvers/pilot.ipynb #62f24fc8
+# %% ../../nbs/solvers/pilot.ipynb #4c07a497
 def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) -> Pilot:
     """The pilot that is this `fit` of `columns`, which span all the others."""
     noise, df = noise_level(data, fit.eta, len(columns))
-    return Pilot(data, _working(data, fit), fit, columns, columns[:0], fit.coef, 0.0, noise, df, True, firth)
+    working = data.linearised(fit.eta, fit.scores)
+    return Pilot(data, working, fit, columns, columns[:0], fit.coef, 0.0, noise, df, True, firth)
 
 
 def classical_pilot(data: Regression) -> Pilot | None:
@@ -69,7 +66,7 @@ def classical_pilot(data: Regression) -> Pilot | None:
         fit = refit(data, columns, firth=True)
     return complete_pilot(data, columns, fit, firth)
 
-# %% ../../nbs/solvers/pilot.ipynb #a02b4c57
+# %% ../../nbs/solvers/pilot.ipynb #bcafa9dd
 _RIVAL_DEVIANCE = 10
 _MOST_RIVALS = 3
 
@@ -103,7 +100,7 @@ def _backbone(data: Regression, coef: Array) -> tuple[Array, Refit]:
     backbone = _search(data, data.linearised(eta), np.flatnonzero(coef), price, noise)
     fit = refit(data, backbone, firth=True, start=coef)
     while not data.loss.quadratic:
-        proposal = _search(data, _working(data, fit), backbone, price, noise)
+        proposal = _search(data, data.linearised(fit.eta, fit.scores), backbone, price, noise)
         trial = fit if set(proposal) == set(backbone) else refit(data, proposal, firth=True, start=coef)
         if criterion(proposal, trial) >= criterion(backbone, fit):  # the expansion misjudges very strong effects
             break
@@ -116,7 +113,7 @@ def _rivals(data: Regression, working: Regression, backbone: Array) -> Array:
     """The columns that could replace a member of the backbone."""
     moves = price_moves(working.X, working.y, backbone.tolist(), column_norms(working.X) ** 2)
     fixed = len(data.free)
-    variance = 1.0 if data.family.variance_is_exact else moves.now / (len(data.y) - len(backbone))
+    variance = 1.0 if data.family.variance_is_exact else moves.now / (len(working.y) - len(backbone))
     nearest = np.argsort(moves.swap[fixed:], axis=1)[:, :_MOST_RIVALS]
     close = np.take_along_axis(moves.swap[fixed:], nearest, axis=1) < moves.now + _RIVAL_DEVIANCE * variance
     return nearest[close]
@@ -125,10 +122,14 @@ def _rivals(data: Regression, working: Regression, backbone: Array) -> Array:
 def sparse_pilot(data: Regression, level: float | None = None) -> Pilot:
     """The pilot for a design with many columns. `level` is the scaled lasso's."""
     coef, penalty = scaled_lasso(data, level)
-    backbone, fit = _backbone(data, coef)
-    working = _working(data, fit)
+    if data.cluster is None:
+        backbone, fit = _backbone(data, coef)
+        working = searched = data.linearised(fit.eta, fit.scores)
+    else:
+        searched, _, backbone, fit = select_in_clusters(data, column_price(data))
+        working = data.linearised(fit.eta, fit.scores)
     noise, df = noise_level(data, fit.eta, len(backbone))
-    return Pilot(data, working, fit, backbone, _rivals(data, working, backbone), coef, penalty, noise, df)
+    return Pilot(data, working, fit, backbone, _rivals(data, searched, backbone), coef, penalty, noise, df)
 
 # %% ../../nbs/solvers/pilot.ipynb #aaea8d36
 def overdispersed_weights(data: Regression) -> Array:

@@ -14,9 +14,11 @@ from ..core.checks import Array
 from ..core.parallel import parallel_map, stream
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..inputs.regression import Regression
+from .clusters import select_in_clusters
 from .kernels import NO_KERNEL, kernel_of
-from .laplace import Likelihood
+from .laplace import likelihood_of
 from .lasso import scaled_lasso
+from .pilot import column_price
 from .refit import refit
 from .sampler import Candidates, Chain, ResponseLaw, advance
 
@@ -33,7 +35,7 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #2726e906
+# %% ../../nbs/solvers/posterior.ipynb #39f58c00
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
@@ -78,7 +80,7 @@ def _arrange(data: Regression, shares: Array, penalty_factor: float) -> tuple[Ca
         tail=_TAIL,
     )
     coarse = np.array(columns.T[: 0 if kernel == NO_KERNEL else n], np.float32, order="C")
-    likelihood = Likelihood(kernel, np.array(data.y), np.array(data.weights), np.array(eta))
+    likelihood = likelihood_of(data, eta)
     law = ResponseLaw(likelihood, root, float(root @ root), coarse, family.may_overdisperse, family.variance_is_exact)
     return space, law, np.r_[slots, width + rows]
 
@@ -116,7 +118,7 @@ def _run_round(
     chain = Chain(*map(np.array, start))
     return chain, advance(space, law, chain, sweeps, steps, stream(*key))
 
-# %% ../../nbs/solvers/posterior.ipynb #061c6716
+# %% ../../nbs/solvers/posterior.ipynb #03438394
 class Sampler:
     """Draws models of `data`, whose penalised columns have prior weights in proportion to `shares`."""
 
@@ -129,6 +131,9 @@ class Sampler:
         progress: bool | None = None,
         penalty_factor: float = 1.0,
     ) -> None:
+        if data.cluster is not None:
+            data, design_effect, _, _ = select_in_clusters(data, column_price(data))
+            penalty_factor *= design_effect
         self._space, self._law, self._names = _arrange(data, shares, penalty_factor)
         members = np.flatnonzero(np.isin(self._names, _first_members(data)))
         self._chains = [_start(self._space, self._law, members)] * CHAINS

@@ -14,7 +14,7 @@ from ..core.checks import Array
 from ..core.compiled import compiled
 from ..inputs.regression import Regression
 from .kernels import NO_KERNEL, evaluate_kernel, kernel_of
-from .laplace import Likelihood, SmallFit, log_evidence
+from .laplace import Likelihood, SmallFit, likelihood_of, log_evidence
 
 # %% ../../nbs/solvers/profile.ipynb #32c4e02b
 @compiled
@@ -57,7 +57,7 @@ def _profile(
         reach *= 2
     return at_zero, np.inf
 
-# %% ../../nbs/solvers/profile.ipynb #ccf47847
+# %% ../../nbs/solvers/profile.ipynb #0185413d
 def profile_roots(
     data: Regression, model: Array, coef: Array, slots: Array, center: Array, se: Array
 ) -> tuple[Array, Array]:
@@ -72,12 +72,13 @@ def profile_roots(
     fixed = coef.copy()
     fixed[refitted] = 0
     offset = data.predictor(fixed)
+    response = likelihood_of(data, offset)
     fit = SmallFit.empty(len(data.y), len(refitted) + 1)
     start = np.zeros(len(refitted) + 1)
     for k in np.flatnonzero(np.isfinite(se) & (kernel != NO_KERNEL)):
         members = np.append(refitted[refitted != slots[k]], slots[k])
         start[: len(members)] = coef[members]
         columns = np.ascontiguousarray(data.X.T[members])
-        likelihood = Likelihood(kernel, data.y, data.weights, offset - fixed[slots[k]] * columns[-1])
+        likelihood = response._replace(offset=offset - fixed[slots[k]] * columns[-1])
         roots[k], reaches[k] = _profile(likelihood, columns, start, center[k], se[k], fit)
     return roots, reaches

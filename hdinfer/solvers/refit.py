@@ -15,7 +15,7 @@ from ..core.checks import Array
 from ..families.base import Family
 from ..inputs.regression import Regression
 
-# %% ../../nbs/solvers/refit.ipynb #20315de0
+# %% ../../nbs/solvers/refit.ipynb #7fbb09c0
 class Refit(NamedTuple):
     coef: Array  # over all the columns
     eta: Array
@@ -25,14 +25,15 @@ class Refit(NamedTuple):
 
 def _newton_state(data: Regression, eta: Array, firth: bool) -> tuple[float, Array, Array]:
     """The summed objective, the rows' scores, and the Newton step."""
-    scaled = data.X * data.root_curvature(eta)[:, None]
+    root = data.root(eta)
+    scaled = root.times(data.X)
     factor = linalg.cholesky(scaled.T @ scaled, lower=True, check_finite=False)
     objective = len(eta) * data.mean_loss(eta)
     scores = data.scores(eta)
     if firth and isinstance(data.loss, Family):
-        leverage = np.sum(linalg.solve_triangular(factor, scaled.T, lower=True, check_finite=False) ** 2, axis=0)
+        whitened = linalg.solve_triangular(factor, data.X.T, lower=True, check_finite=False).T
         objective = objective - np.log(np.diag(factor)).sum()
-        scores = scores + leverage * data.loss.skew(eta) / 2
+        scores = scores + root.leverage_scores(whitened)
     return objective, scores, linalg.cho_solve((factor, True), scores @ data.X, check_finite=False)
 
 # %% ../../nbs/solvers/refit.ipynb #e447f6d9
