@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['dependence_doubts']
 
-# %% ../../nbs/engines/dependence.ipynb #fff98fbf
+# %% ../../nbs/engines/dependence.ipynb #2ccb587e
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,8 +17,16 @@ from scipy import special
 from ..core.checks import Array
 from ..inputs.problem import Problem
 from ..inputs.row_labels import MIN_CLUSTERS
+from ..inputs.tables import Table
+from ..solvers.refit import refit
 
-# %% ../../nbs/engines/dependence.ipynb #c5f07814
+# %% ../../nbs/engines/dependence.ipynb #84a624c2
+def _standardised(scores: Array, weights: Array) -> Array:
+    residuals = scores / np.sqrt(weights)
+    residuals = np.clip(residuals - residuals.mean(), -3 * residuals.std(), 3 * residuals.std())
+    return (residuals - residuals.mean()) / (residuals.std() or 1)
+
+
 class _Pairs(NamedTuple):
     """Sums over some pairs of residuals that have mean zero and variance one."""
 
@@ -72,44 +80,68 @@ def _repeated_index(index: pd.Index | None) -> str:
         f"one subject, the p-values are too small: use cluster={argument}. Otherwise reset the index."
     )
 
-# %% ../../nbs/engines/dependence.ipynb #6b105d0a
+# %% ../../nbs/engines/dependence.ipynb #01b2dd9e
 _IDENTIFIER = re.compile(r"(.*[-_. ])?id|(subject|patient|person|participant|donor|animal|cluster)(id)?", re.I)
 
 
-def _groupings(problem: Problem) -> Iterator[tuple[Array | pd.Index, str, str]]:
-    """Labels that may mark clusters, what they are, and how to give them as `cluster`."""
-    table = problem.model.table
+class _Grouping(NamedTuple):
+    codes: Array
+    shared: str  # what the rows of a group have in common
+    argument: str  # how to give it as `cluster`
+
+    @classmethod
+    def of(cls, labels: Array | pd.Index, shared: str, argument: str) -> "_Grouping":
+        return cls(pd.factorize(labels, use_na_sentinel=False)[0], shared, argument)
+
+    def doubt(self, sign: str) -> str:
+        groups = self.codes.max() + 1
+        few = f"Make the {groups} groups a categorical column of X, and name it in unpenalized."
+        remedy = f"Use cluster={self.argument}." if groups >= MIN_CLUSTERS else few
+        return f"Rows with the same {self.shared} have {sign}, so the p-values may be too small. {remedy}"
+
+
+def _labelled(table: Table) -> Iterator[_Grouping]:
     if table.index is not None:
         for level, name in enumerate(table.index.names):
             labels = table.index.get_level_values(level)
             if name is None:
-                yield labels, "index label", f"X.index.get_level_values({level})"
+                yield _Grouping.of(labels, "index label", f"X.index.get_level_values({level})")
             else:
-                yield labels, repr(name), repr(name)
+                yield _Grouping.of(labels, repr(name), repr(name))
     for position, name in enumerate(table.labels if table.named else []):
         if isinstance(name, str) and _IDENTIFIER.fullmatch(name):
-            yield table.values[:, position], repr(name), repr(name)
-    X = problem.model.matrix
+            yield _Grouping.of(table.values[:, position], repr(name), repr(name))
+
+# %% ../../nbs/engines/dependence.ipynb #714b6663
+def _copies(X: Array) -> Iterator[_Grouping]:
     if X.shape[1] > 10:  # with few columns, rows coincide by design
         fingerprints = np.round(X @ np.sin(np.arange(X.shape[1]) ** 2.0), 8)
-        yield fingerprints, "values in X", "pd.util.hash_pandas_object(pd.DataFrame(X), index=False)"
+        yield _Grouping.of(fingerprints, "values in X", "pd.util.hash_pandas_object(pd.DataFrame(X), index=False)")
 
 
 def _alike_in_groups(problem: Problem, residuals: Array) -> str:
     found = []
-    for labels, shared, argument in _groupings(problem):
-        codes = pd.factorize(labels, use_na_sentinel=False)[0]
-        pairs = _within(residuals, codes)
-        if pairs.are_alike(len(codes)):
-            found.append((pairs.correlation, codes.max() + 1, shared, argument))
-    if not found:
-        return ""
-    correlation, groups, shared, argument = max(found)
-    few = f"Make the {groups} groups a categorical column of X, and name it in unpenalized."
-    return (
-        f"Rows with the same {shared} have correlated residuals ({correlation:.2f}), so they are not independent and "
-        f"the p-values may be too small. {f'Use cluster={argument}.' if groups >= MIN_CLUSTERS else few}"
-    )
+    for grouping in [*_labelled(problem.model.table), *_copies(problem.model.matrix)]:
+        pairs = _within(residuals, grouping.codes)
+        if pairs.are_alike(len(residuals)):
+            found.append((pairs.correlation, grouping.doubt(f"correlated residuals ({pairs.correlation:.2f})")))
+    return max(found, key=lambda pair: pair[0])[1] if found else ""
+
+# %% ../../nbs/engines/dependence.ipynb #399d0a95
+def _absorbed(problem: Problem) -> str:
+    data = problem.data
+    n, width = problem.model.matrix.shape
+    for grouping in _labelled(problem.model.table):
+        groups = grouping.codes.max() + 1
+        if not MIN_CLUSTERS <= groups < min(n, width):
+            continue
+        X = pd.DataFrame(problem.model.matrix[:, int(problem.model.intercept) :])
+        within = np.sum((X - X.groupby(grouping.codes).transform("mean")).to_numpy() ** 2) / (n - groups)
+        if within > 0.8 * X.var().sum():
+            continue
+        if _within(_standardised(refit(data, data.free).scores, data.weights), grouping.codes).are_alike(n):
+            return grouping.doubt("similar columns and similar responses")
+    return ""
 
 # %% ../../nbs/engines/dependence.ipynb #4f3f9718
 def _is_sorted(y: Array) -> bool:
@@ -142,15 +174,17 @@ def _alike_in_sequence(problem: Problem, residuals: Array) -> str:
         "may be too small. If they share a subject, a batch or a stretch of time, give its label as cluster."
     )
 
-# %% ../../nbs/engines/dependence.ipynb #631f4bc9
+# %% ../../nbs/engines/dependence.ipynb #f8fa34cf
 def dependence_doubts(problem: Problem, scores: Array) -> tuple[str, ...]:
     """A doubt if the rows seem to depend on each other, given the `scores` of a fit that has no clusters."""
     table = problem.model.table
-    if problem.data.cluster is not None or len(scores) != len(table.values) or np.ptp(scores) == 0:
+    if problem.data.cluster is not None or len(scores) != len(table.values):
         return ()
-    residuals = scores / np.sqrt(problem.data.weights)
-    residuals = np.clip(residuals - residuals.mean(), -3 * residuals.std(), 3 * residuals.std())
-    residuals = (residuals - residuals.mean()) / residuals.std()
-    doubt = _repeated_index(table.index)
-    doubt = doubt or _alike_in_groups(problem, residuals) or _alike_in_sequence(problem, residuals)
+    residuals = _standardised(scores, problem.data.weights)
+    doubt = (
+        _repeated_index(table.index)
+        or _alike_in_groups(problem, residuals)
+        or _absorbed(problem)
+        or _alike_in_sequence(problem, residuals)
+    )
     return (doubt,) if doubt else ()

@@ -15,7 +15,7 @@ import numpy as np
 from ..core.checks import Array, listing
 from .base import Family, Response, capped_exp
 
-# %% ../../nbs/families/poisson.ipynb #2aacf84b
+# %% ../../nbs/families/poisson.ipynb #fa4a2a57
 @dataclass(frozen=True)
 class Poisson(Family):
     """y is a count with mean exp(eta)."""
@@ -58,6 +58,10 @@ class Poisson(Family):
                 "robust=True where the method has it."
             )
         return y, None
+
+    def read_weights(self, response: Response) -> Array | None:
+        y = response.numbers()
+        return np.full(len(y), 100 * y.mean() / y.var()) if (y % 1).any() else None
 
     def penalty_scale(self, y: Array, weights: Array) -> float:
         return float(np.mean(4 * weights * y))

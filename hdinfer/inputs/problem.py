@@ -26,7 +26,7 @@ from .row_labels import read_cluster, read_strata, take_labels
 from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #e18c7336
+# %% ../../nbs/inputs/problem.ipynb #9849fba5
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -35,7 +35,7 @@ class Problem:
     model: Standardised
     data: Regression
     event: Any  # the class coded one, or None
-    weighted: bool = False  # whether the user gave weights other than one; an engine may set its own in `data`
+    weighted: bool = False  # whether the input gave weights other than one; an engine may set its own in `data`
     reading: str = ""  # how a response of two columns was understood
 
     @property
@@ -109,6 +109,18 @@ class _Response:
             return ""
         return f"y has {self._trials[0].sum():,.0f} successes and {self._trials[1].sum():,.0f} failures."
 
+# %% ../../nbs/inputs/problem.ipynb #2be57658
+def _row_weights(sample_weight: Any, loss: Objective, response: _Response) -> Array:
+    weights = np.ones(len(response.table.values))
+    if sample_weight is not None:
+        weights = read_vector(sample_weight, response.table, "sample_weight")
+    if (weights <= 0).any():
+        raise ValueError("sample_weight must be positive. Leave out the rows that should not count.")
+    if response.robust and isinstance(loss, Family) and not loss.noise_is_estimated:
+        weights *= weights.sum() / (weights @ weights)
+    own = loss.read_weights(response)
+    return weights if own is None else weights * own
+
 # %% ../../nbs/inputs/problem.ipynb #5be40525
 def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
     n, width = model.matrix.shape
@@ -137,7 +149,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #3f74927a
+# %% ../../nbs/inputs/problem.ipynb #33090acd
 def prepare(
     X: Any,
     y: Any,
@@ -171,13 +183,9 @@ def prepare(
         arrays["offset"] = read_vector(offset, model.table, "offset")
         if loss.unitless and not loss.kinked and np.abs(arrays["offset"]).max() > 50:
             raise ValueError("offset is on the scale of the linear predictor, but exceeds 50. Give log(exposure).")
-    if sample_weight is not None:
-        arrays["weights"] = read_vector(sample_weight, model.table, "sample_weight")
-        if (arrays["weights"] <= 0).any():
-            raise ValueError("sample_weight must be positive. Leave out the rows that should not count.")
-    if (counts := loss.read_weights(given)) is not None:
-        arrays["weights"] = arrays.get("weights", 1) * counts
-        loss = TRIALS if counts.max() > 1 else loss
+    arrays["weights"] = _row_weights(sample_weight, loss, given)
+    if response.ndim == 1 and (trials := given.trials()) is not None and np.add(*trials).max() > 1:
+        loss = TRIALS
     data = replace(Regression.of(model.matrix, response, loss, **arrays), cluster=clusters)
     if loss.quadratic:
         target = (data.y - data.offset)[:, None]
