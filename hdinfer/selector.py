@@ -19,7 +19,7 @@ from .inputs.design import Design, standardised
 from .methods.debiased_lasso import debiased_lasso
 from .methods.find_signals import find_signals
 
-# %% ../nbs/selector.ipynb #9962da24
+# %% ../nbs/selector.ipynb #9fc18731
 def _weighted_rows(sample_weight: Any, n: int) -> tuple[Array, Array | None]:
     """The rows that count and their weights. In scikit-learn, a weight of zero leaves its row out."""
     if sample_weight is None:
@@ -33,12 +33,24 @@ def _weighted_rows(sample_weight: Any, n: int) -> tuple[Array, Array | None]:
         )
     return np.flatnonzero(weights), weights[weights > 0]
 
-# %% ../nbs/selector.ipynb #0f26bd52
+
+def _by_position(values: Any, rows: Array, n: int, name: str) -> Any:
+    """The `rows` of an argument. In scikit-learn, rows match by position and no argument names a column."""
+    if values is None:
+        return None
+    labelled = isinstance(values, pd.Series | pd.DataFrame)
+    values = values if labelled else np.asarray(values)
+    if values.shape[:1] != (n,):
+        raise ValueError(f"{name} has shape {values.shape}. Give an entry for each of the {n:,} rows.")
+    return values.iloc[rows].reset_index(drop=True) if labelled else values[rows]
+
+# %% ../nbs/selector.ipynb #a1ac89c5
 class SelectSignificant(SelectorMixin, BaseEstimator):
     """Keep the columns whose debiased coefficient differs from zero, after adjusting for the number of tests.
 
-    It makes the assumptions of `debiased_lasso`: independent rows, the right model, and few large coefficients.
-    Unless `min_features` is set, it may keep no column. `X` must be numeric, so encode categories in an earlier step.
+    It makes the assumptions of `debiased_lasso`: independent rows or clusters, the right model, and few large
+    coefficients. Unless `min_features` is set, it may keep no column. `X` must be numeric, so encode categories in
+    an earlier step. `fit` takes `cluster` and `strata`, for they belong to the rows.
 
     Parameters
     ----------
@@ -100,21 +112,22 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SelectSignificant":
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, cluster: Any = None, strata: Any = None
+    ) -> "SelectSignificant":
         """Judge every column of `X`. `sample_weight` is as in `debiased_lasso`, but a zero leaves its row out.
 
-        A weight does not stand for repeated rows: those would not be independent.
+        A weight does not stand for repeated rows: those would not be independent. `cluster` and `strata` hold a
+        label for each row. For "cox", `y` is a time and an event, or scikit-survival's array.
         """
         check_option("by", self.by, ("columns", "sets"))
         if self.by == "sets" and (self.robust or self.adjust != "max"):
             raise ValueError("adjust and robust have no use with by='sets'. Leave them out, or use by='columns'.")
-        numeric = self.family != "binomial"
-        values, response = validate_data(
-            self, X, y, accept_sparse=["csr", "csc"], ensure_min_samples=10, y_numeric=numeric
-        )
+        values, response = self._validated(X, y)
+        n = values.shape[0]
         if check_count("min_features", self.min_features, minimum=0) > values.shape[1]:
             raise ValueError(f"min_features is {self.min_features}, but X has {values.shape[1]:,} columns. Lower it.")
-        rows, weights = _weighted_rows(sample_weight, len(response))
+        rows, weights = _weighted_rows(sample_weight, n)
         values = values[rows]
         if hasattr(self, "feature_names_in_"):
             values = pd.DataFrame(
@@ -125,11 +138,11 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             if isinstance(self.random_state, np.random.RandomState)
             else self.random_state
         )
-        response = response[rows]
-        if isinstance(y, pd.Series) and not numeric:
-            response = y.iloc[rows].reset_index(drop=True)  # keeps the order of the categories, which names the event
+        response = _by_position(response, rows, n, "y")
         design = Design(values)
         options = {"unpenalized": self.unpenalized, "sample_weight": weights, "rng": seed, "n_jobs": self.n_jobs}
+        options["cluster"] = _by_position(cluster, rows, n, "cluster")
+        options["strata"] = _by_position(strata, rows, n, "strata")
         judge = self._judge_sets if self.by == "sets" else self._judge_columns
         support, doubt = judge(design, response, options)
         if self.unpenalized is not None:
@@ -137,6 +150,17 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         support[np.lexsort((doubt, ~support))[: self.min_features]] = True
         self._support = support
         return self
+
+    def _validated(self, X: Any, y: Any) -> tuple[Any, Any]:
+        """`X` and `y` after scikit-learn's checks. A `y` of two columns is left for its family to check."""
+        checks = {"accept_sparse": ["csr", "csc"], "ensure_min_samples": 10}
+        given = np.asarray(y)
+        if given.dtype.names or given.shape[1:] == (2,):
+            return validate_data(self, X, **checks), y
+        numeric = self.family != "binomial"
+        values, response = validate_data(self, X, y, y_numeric=numeric, **checks)
+        # A Series keeps the order of its categories, which names the event.
+        return values, y if isinstance(y, pd.Series) and not numeric else response
 
     def _judge_columns(self, design: Design, y: Any, options: dict[str, Any]) -> tuple[Array, Array]:
         """Which columns are found, and a number for each that is small for the best."""

@@ -21,14 +21,36 @@ from ..core.plots import BLUE, GREY, ORANGE, axes
 from ..core.projection import column_norms
 from ..core.results import Report
 from ..inputs.problem import prepare, require_family
-from .spurious_fit.chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
+from hdinfer.methods.spurious_fit.chance_null import (
+    SpuriousFitNull,
+    check_clusters,
+    check_null,
+    draw_settings,
+    least_squares_draws,
+)
 from .spurious_fit.chance_ratio import noise_variance
 from ..simulation.chance import Chance
 from ..solvers.cross_validation import CrossValidation, cross_validate
 from ..solvers.lasso import baseline_fit
 from ..solvers.refit import refit
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #3114414a
+# %% ../../nbs/methods/guarded_lasso.ipynb #8b9add9b
+def _gains(chance: Chance, coefs: Array) -> Array:
+    """Twice the fall in the loss from the baseline, for each row of `coefs`."""
+    data = chance.data
+    if data.cluster is not None:
+        return chance.scores @ chance.scores - column_norms(chance.scores[:, None] - chance.X @ coefs.T) ** 2
+    losses = np.array([data.mean_loss(data.predictor(coef)) for coef in coefs])
+    return 2 * len(data.y) * (data.mean_loss(chance.eta) - losses)
+
+
+def _variance(chance: Chance, noise: str) -> float:
+    """What the gains are divided by."""
+    if not chance.data.loss.quadratic:
+        return 1.0
+    return float(chance.scores @ chance.scores) / chance.df if noise == "null" else noise_variance(chance.data, noise)
+
+# %% ../../nbs/methods/guarded_lasso.ipynb #91dac3f8
 def _path_table(chance: Chance, validation: CrossValidation, variance: float) -> pd.DataFrame:
     """A row for each stretch of one size, up to the cross-validated model. The index is the step on the path."""
     data = chance.data
@@ -36,12 +58,12 @@ def _path_table(chance: Chance, validation: CrossValidation, variance: float) ->
     sizes = np.count_nonzero(coefs, axis=1)
     sizes[0] = 0  # the first penalty selects nothing, but for rounding
     steps = np.flatnonzero((np.diff(sizes, append=-1) != 0) & (sizes > 0))
-    losses = np.array([data.mean_loss(data.predictor(coef)) for coef in validation.path[steps]])
+
     columns = {
         "penalty": validation.penalties[steps],
         "size": sizes[steps],
         "cv_loss": validation.losses[steps],
-        "likelihood_ratio": 2 * len(data.y) * (data.mean_loss(chance.eta) - losses) / variance,
+        "likelihood_ratio": _gains(chance, validation.path[steps]) / variance,
     }
     return pd.DataFrame(columns, pd.Index(steps, name="step"))
 
@@ -81,7 +103,7 @@ def _single_column(
         return None
     return refit(data, np.r_[data.free, explained.argmax()], firth=True).coef
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #ecb13b5d
+# %% ../../nbs/methods/guarded_lasso.ipynb #6f2a39bf
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class GuardedLasso(Report):
     """What `guarded_lasso` returns.
@@ -90,11 +112,12 @@ class GuardedLasso(Report):
     coefficient of every column, in the units of `X`. `path` has a row for each model that was judged: its `penalty`,
     `size`, `cv_loss`, `likelihood_ratio` (twice the log), the `frontier`, `beats_chance` and `chosen`.
     If only the best single column beats chance, no row is chosen and its coefficient is not shrunken.
+    Cox's model has None for its `intercept`.
     """
 
     selected: list[Any]
     coef: pd.Series
-    intercept: float
+    intercept: float | None
     path: pd.DataFrame
     model: str
     notes: tuple[str, ...]
@@ -151,7 +174,7 @@ def _stopping_notes(path: pd.DataFrame, step: int | None, rule: str, cut_short: 
         return ("The cross-validated model beats chance, so the path stops there.",)
     return ()
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #e4c354b0
+# %% ../../nbs/methods/guarded_lasso.ipynb #ed6a09e6
 @entry_point
 def guarded_lasso(
     X: Any,
@@ -169,6 +192,8 @@ def guarded_lasso(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     n_draws: int | None = None,
     rng: Any = None,
     n_jobs: int | None = -1,
@@ -179,12 +204,12 @@ def guarded_lasso(
     Failing that, it selects the best single column if that beats chance, and otherwise nothing. Each fit is judged
     against the null that `y` is unrelated to every penalized column. The guard is on the model as a whole, so some
     selected columns may still be noise; `debiased_lasso` tests them singly. The rows must be independent, and alike
-    under the null.
+    under the null; or else come in independent clusters.
 
     Parameters
     ----------
     X, y, family
-        The design, the response, and "gaussian", "binomial" or "poisson".
+        The design, the response, and "gaussian", "binomial", "poisson" or "cox".
     alpha
         The frontier is the upper `alpha` quantile of the best chance fit at each size.
     rule
@@ -203,7 +228,10 @@ def guarded_lasso(
         there is signal and so lets more columns through.
     folds
         The number of cross-validation folds.
-    intercept, unpenalized, offset, sample_weight
+    cluster
+        A label for each row, or a column's name. The folds and the draws then keep each cluster whole, and a fit is
+        judged by the squares that it explains in the whitened scores. It needs the default `reference` and `noise`.
+    intercept, unpenalized, offset, sample_weight, strata
         As in `debiased_lasso`. They make up the baseline model. Binomial and Poisson weights count trials or
         exposure, so their scale matters.
     rng, n_jobs, progress
@@ -225,9 +253,11 @@ def guarded_lasso(
     folds = check_count("folds", folds, 2)
     seed = resolve_seed(rng)
     settings: dict[str, Any] = draw_settings(null, reference, search, n_draws) | {"seed": seed}
-    problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
+    check_clusters(cluster, settings)
+    if cluster is not None and noise != "null":
+        raise ValueError("cluster= cannot go with noise='scaled_lasso', which fits the clusters' noise. Leave it out.")
+    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, **rows)
     if not require_family(problem, "guarded_lasso").quadratic and noise != "null":
         raise ValueError("noise applies to family='gaussian' only. Leave it out.")
     data = problem.data
@@ -238,7 +268,7 @@ def guarded_lasso(
     largest = len(data.factors) if null is None else check_null(null, chance, 1).max_size
     critical_value(np.zeros(settings["n_draws"]), alpha)  # refuses too few draws before any work is done
 
-    variance = noise_variance(data, noise) if data.loss.quadratic else 1.0
+    variance = _variance(chance, noise)
     validation = cross_validate(data, seed, folds=folds, n_jobs=n_jobs, progress=progress)
     whole = _path_table(chance, validation, variance)
     path = whole[whole["size"].cummax() <= largest].copy()
@@ -262,7 +292,7 @@ def guarded_lasso(
     return GuardedLasso(
         selected=model.labels(np.flatnonzero(coef * data.factors)),
         coef=pd.Series(model.spread(slopes, 0.0), model.table.labels.copy(), name="coef"),
-        intercept=constant,
+        intercept=constant if data.loss.has_intercept else None,
         path=path,
         model=problem.describe(),
         notes=problem.notes() + notes,

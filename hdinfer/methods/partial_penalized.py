@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['INITIAL_PENALTIES', 'COMPONENTS', 'Hypothesis', 'read_hypothesis', 'Statistics', 'statistics', 'chi_square_pvalue',
-           'split_columns', 'sandwich_statistics', 'reference_pvalues', 'PartialPenalizedResult', 'scaled_loss',
-           'fit_models', 'Adjustment', 'adjustment', 'refitted', 'Conclusion', 'conclude', 'partial_penalized_test']
+           'split_columns', 'sandwich_statistics', 'clustered_statistics', 'reference_pvalues',
+           'PartialPenalizedResult', 'scaled_loss', 'fit_models', 'Adjustment', 'adjustment', 'refitted', 'Conclusion',
+           'conclude', 'partial_penalized_test']
 
 # %% ../../nbs/methods/partial_penalized.ipynb #ac883238
 import math
@@ -22,18 +23,21 @@ from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..core.results import TestResult
+from ..engines.covariance import Residuals, read_covariance
 from ..engines.doubts import checked_pilot, doubts
+from ..engines.joint import Joint
 from ..families.base import Family
 from ..families.losses import Loss
 from ..fit.intervals import Interval
 from ..inputs.problem import Problem, check_independent, prepare
 from ..inputs.regression import Regression
 from ..nulls.base import Claim, Null, place
+from ..solvers.clusters import cluster_sums, select_in_clusters
 from ..solvers.confounders import confounders, principal_axes
 from ..solvers.constrained import Constraint, admm_solver, eliminating_solver
 from ..solvers.cross_validation import cross_validate
 from ..solvers.folded_concave import ConcaveFit, lla, mcp, on_penalty_scale, scad, tuned_lla
-from ..solvers.pilot import Pilot
+from ..solvers.pilot import Pilot, column_price, noise_level
 
 # %% ../../nbs/methods/partial_penalized.ipynb #45eaf12b
 class Hypothesis(NamedTuple):
@@ -52,7 +56,18 @@ class Hypothesis(NamedTuple):
         """The penalised columns that a fit uses."""
         return np.flatnonzero((coef != 0) & (self.data.factors > 0))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #87ebdc57
+# %% ../../nbs/methods/partial_penalized.ipynb #fdf972d7
+def _refuse_flat(problem: Problem, slots: Array) -> None:
+    data = problem.data
+    working = data.root(data.offset).times(data.X[:, np.r_[0, slots]])
+    flat = np.setdiff1d(np.arange(len(slots)), independent_columns(working, np.arange(len(slots) + 1)) - 1)
+    if len(flat):
+        raise ValueError(
+            f"The effect of {listing(problem.model.names(slots[flat]), 3)} cannot be told from the baseline hazards. "
+            "Test only columns that vary within strata, among the rows at risk."
+        )
+
+
 def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
     """Refuse a claim that these tests cannot take."""
     if not claim.zero and claim.equations is None:
@@ -62,6 +77,9 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
         )
     model = problem.model
     data = problem.data
+    if claim.slots[0] < model.intercept and not problem.has_intercept:
+        raise ValueError(f"The null names the intercept, but family={data.loss.name!r} has none. Leave it out.")
+
     free = np.r_[np.setdiff1d(data.free, claim.slots), claim.slots]
     if len(free) > data.information / 2:
         raise ValueError(
@@ -70,24 +88,27 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
             "which takes any number."
         )
     check_independent(model, np.sort(free), "tested")
+    if not data.loss.has_intercept:
+        _refuse_flat(problem, claim.slots)
     data = replace(data, factors=np.where(np.isin(np.arange(len(data.factors)), free), 0.0, data.factors))
     if model.intercept and claim.slots[0] == 0:
         data = replace(data, X=data.X + np.r_[0, model.center / model.scale])
     C, t = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
     return Hypothesis(data, claim.slots, C * model.units[claim.slots], t)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #f9818236
+# %% ../../nbs/methods/partial_penalized.ipynb #906f0fc0
 class Statistics(NamedTuple):
     values: dict[str, float]
     departure: Array  # the full model's C @ coef - t
     root: Array  # a lower triangular root of the departure's covariance
     residual_df: float = math.inf  # finite where the reference is F
+    discount: float = 1.0  # what a statistic is multiplied by before it meets F
 
     def wald_form(self, departure: Array) -> float:
         """The squared length of a `departure`, in standard errors."""
         return float(np.sum(linalg.solve_triangular(self.root, departure, lower=True) ** 2))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #4858f6aa
+# %% ../../nbs/methods/partial_penalized.ipynb #919d3a0c
 def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
     """The three statistics from any pair of fits, the oracle's included."""
     data = hypothesis.data
@@ -97,11 +118,11 @@ def statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistic
         """The weighted columns, tested ones first; the working residuals; the deviance; the dispersion."""
         eta = data.predictor(coef)
         others = np.setdiff1d(np.r_[data.free, hypothesis.selected(coef)], hypothesis.columns)
-        root = data.root_curvature(eta)
+        root = data.root(eta)
         deviance = 2 * n * data.mean_loss(eta)
-        columns = data.X[:, np.r_[hypothesis.columns, others]] * root[:, None]
+        columns = root.times(data.X[:, np.r_[hypothesis.columns, others]])
         dispersion = data.dispersion(eta, columns.shape[1]) if data.loss.quadratic else 1.0
-        return columns, data.scores(eta) / root, deviance, dispersion
+        return columns, root.residuals(data.scores(eta)), deviance, dispersion
 
     columns, _, deviance, dispersion = expand(full)
     m = len(hypothesis.columns)
@@ -125,7 +146,7 @@ def chi_square_pvalue(statistic: Any, df: int) -> Any:
     """The upper tail, which never rounds to zero."""
     return np.maximum(special.chdtrc(df, statistic), np.finfo(float).tiny)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #aca00776
+# %% ../../nbs/methods/partial_penalized.ipynb #01af27a8
 def split_columns(hypothesis: Hypothesis) -> tuple[Array, Array]:
     """The free columns in two parts: those whose coefficients are `C @ coef`, and those that the null leaves alone."""
     data = hypothesis.data
@@ -135,7 +156,13 @@ def split_columns(hypothesis: Hypothesis) -> tuple[Array, Array]:
     tested = linalg.solve_triangular(triangle, (involved @ basis).T).T
     return tested, np.c_[loose, data.X[:, np.setdiff1d(data.free, hypothesis.columns)]]
 
-# %% ../../nbs/methods/partial_penalized.ipynb #65d44788
+
+def _rise_over_wald(data: Regression, full: Array, reduced: Array, scaled_departure: Array) -> float:
+    """Twice the rise in loss, over the Wald form that takes the Hessian for the gradient's variance."""
+    rise = 2 * len(data.y) * (data.mean_loss(data.predictor(reduced)) - data.mean_loss(data.predictor(full)))
+    return max(rise, 0.0) / max(float(scaled_departure @ scaled_departure), np.finfo(float).tiny)
+
+# %% ../../nbs/methods/partial_penalized.ipynb #a5794f32
 def sandwich_statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
     """The three statistics for any smooth convex loss, from nested fits on the free columns."""
     data = hypothesis.data
@@ -157,14 +184,48 @@ def sandwich_statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> 
     departure = hypothesis.C @ full[hypothesis.columns] - hypothesis.t
     found = Statistics({}, departure, np.asarray(np.linalg.qr(influence, mode="r")).T, n - len(data.free))
     wald = found.wald_form(departure)
-    rise = 2 * n * max(data.mean_loss(data.predictor(reduced)) - data.mean_loss(data.predictor(full)), 0.0)
-    ratio = rise / max(float(np.sum((triangle @ departure) ** 2)), np.finfo(float).tiny)
+    ratio = _rise_over_wald(data, full, reduced, triangle @ departure)
     z, _, scores, leverages = expand(reduced)
     spare = np.sqrt(np.maximum(1 - leverages, 1e-6))
     score = float(np.sum((spare @ np.linalg.qr(z * (scores / spare)[:, None])[0]) ** 2))
     return found._replace(values={"lr": wald * ratio, "wald": wald, "score": score})
 
-# %% ../../nbs/methods/partial_penalized.ipynb #cb4aaa38
+# %% ../../nbs/methods/partial_penalized.ipynb #4ddde0de
+def _clustered_scores(hypothesis: Hypothesis, coef: Array, fitted: bool) -> tuple[Joint, Array]:
+    """The law of the scores along orthonormal tested directions, and the triangle that made them orthonormal."""
+    data = hypothesis.data
+    tested, held = split_columns(hypothesis)
+    eta = data.predictor(coef)
+    root = data.root(eta)
+    basis = span(root.times(held))
+    directions, triangle = np.linalg.qr(project_out(basis, root.times(tested)))
+    values = root.residuals(data.scores(eta))
+    basis = np.c_[basis, directions] if fitted else basis
+    residuals = Residuals(values, basis, *noise_level(data, eta, basis.shape[1]), root)
+    return read_covariance(False, data.cluster).joint(values @ directions, directions, residuals), triangle
+
+# %% ../../nbs/methods/partial_penalized.ipynb #efde7ab6
+def clustered_statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
+    """The three statistics for rows that are dependent within clusters, from nested fits on the free columns."""
+    equations = len(hypothesis.t)
+    joint, triangle = _clustered_scores(hypothesis, full, fitted=True)
+    df = equations / float(np.sum(1 / np.asarray(joint.own_df)))
+    spare = df - (equations - 1)
+    if spare < 0.5:
+        raise ValueError(
+            f"The null has {equations} equations, but its columns vary in too few clusters: they leave {df:.2g} "
+            "degrees of freedom. Test fewer, or use debiased_lasso(X, y, cluster=...).test(null)."
+        )
+    influence = linalg.solve_triangular(triangle, joint.influence.T).T
+    departure = hypothesis.C @ full[hypothesis.columns] - hypothesis.t
+    found = Statistics({}, departure, np.asarray(np.linalg.qr(influence, mode="r")).T, spare, spare / df)
+    wald = found.wald_form(departure)
+    ratio = _rise_over_wald(hypothesis.data, full, reduced, triangle @ departure)
+    scores = _clustered_scores(hypothesis, reduced, fitted=False)[0]
+    score = float(np.sum(np.linalg.lstsq(scores.influence.T, scores.center)[0] ** 2))
+    return found._replace(values={"lr": wald * ratio, "wald": wald, "score": score})
+
+# %% ../../nbs/methods/partial_penalized.ipynb #ab9c5719
 def reference_pvalues(found: Statistics, linear: bool) -> pd.Series:
     """The p-value of each statistic."""
     df = len(found.departure)
@@ -172,20 +233,20 @@ def reference_pvalues(found: Statistics, linear: bool) -> pd.Series:
     pvalues = chi_square_pvalue(values, df)
     if math.isinf(found.residual_df):
         return pvalues
-    tails = np.maximum(special.fdtrc(df, found.residual_df, values / df), np.finfo(float).tiny)
+    tails = np.maximum(special.fdtrc(df, found.residual_df, found.discount * values / df), np.finfo(float).tiny)
     if linear:
         return pd.Series(tails["wald"], values.index)
     tails["score"] = pvalues["score"]  # its variance is estimated under the null, which already shortens its tail
     return tails
 
-# %% ../../nbs/methods/partial_penalized.ipynb #2592dbf8
+# %% ../../nbs/methods/partial_penalized.ipynb #63ef5de8
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PartialPenalizedResult(TestResult):
     """A `TestResult` with `df`, and both fits.
 
     `table` has all three statistics. `coef` has the coefficients of the "full" and the "reduced" fit that gave them,
-    and `intercept` their intercepts. `selected` has the untested columns that the penalty chose for each, and
-    `adjusted_for` those in the refit, if there was one.
+    and `intercept` their intercepts, unless the model is Cox's. `selected` has the untested columns that the penalty
+    chose for each, and `adjusted_for` those in the refit, if there was one.
     """
 
     df: int
@@ -240,7 +301,7 @@ class PartialPenalizedResult(TestResult):
     def _table(self) -> pd.DataFrame:
         return self.table
 
-# %% ../../nbs/methods/partial_penalized.ipynb #6e920daa
+# %% ../../nbs/methods/partial_penalized.ipynb #9af33b08
 INITIAL_PENALTIES = 40  # the initial lasso only sets weights, so a coarse grid serves
 _NAMES = {"lr": "likelihood ratio", "wald": "Wald", "score": "score"}
 _SOLVERS = {"eliminate": eliminating_solver, "admm": admm_solver}
@@ -249,6 +310,8 @@ _SLOPES = {"scad": (scad, 2), "mcp": (mcp, 1)}  # with the least `a` for each
 
 def scaled_loss(data: Regression, initial: Array, pilot: Pilot | None) -> tuple[Regression, float]:
     """`data` on the scale that suits SCAD, and its dispersion there. A loss that is no family has no `pilot`."""
+    if data.cluster is not None:
+        return _whitened_loss(data)
     if pilot is not None:
         scaled, scale = on_penalty_scale(data)
         return scaled, pilot.noise**2 / scale
@@ -263,6 +326,14 @@ def scaled_loss(data: Regression, initial: Array, pilot: Pilot | None) -> tuple[
     scores = data.scores(eta) / curvature.mean()
     spare = max(n - np.count_nonzero(initial), n / 4)
     return replace(data, weights=data.weights / curvature.mean()), float(scores @ scores / spare)
+
+# %% ../../nbs/methods/partial_penalized.ipynb #54d6a963
+def _whitened_loss(data: Regression) -> tuple[Regression, float]:
+    found = select_in_clusters(data, column_price(data))
+    white = found.independent
+    noise = noise_level(white, white.predictor(found.fit.coef), len(found.columns))[0]
+    scale = on_penalty_scale(data)[1]
+    return replace(white, weights=white.weights / scale), found.design_effect * noise**2 / scale
 
 # %% ../../nbs/methods/partial_penalized.ipynb #b11fbe57
 def fit_models(
@@ -307,7 +378,18 @@ def _checked_fits(
         checked[name] = fit
     return checked, tuple(concerns)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #9a852bbc
+# %% ../../nbs/methods/partial_penalized.ipynb #7aa47f5c
+def _independent_share(hypothesis: Hypothesis) -> float:
+    """The effective number of rows behind the most clustered tested direction, over their number."""
+    cluster = hypothesis.data.cluster
+    if cluster is None:
+        return 1.0
+    tested, held = split_columns(hypothesis)
+    directions = span(project_out(span(held), tested))
+    design_effects = column_norms(cluster_sums(directions, cluster)) ** 2
+    return 1 / float(design_effects.max(initial=1.0))
+
+# %% ../../nbs/methods/partial_penalized.ipynb #d813750d
 COMPONENTS = 5
 
 
@@ -317,33 +399,42 @@ class Adjustment(NamedTuple):
     omitted: Array  # confounders that cannot join, for want of rows or because they determine a tested column
 
 
+def _evenness(data: Regression, eta: Array) -> float:
+    """The effective number of rows under their curvatures, over their number."""
+    curvature = data.root_curvature(eta) ** 2
+    return float(np.mean(curvature) ** 2 / np.mean(curvature**2))
+
+
 def _confounding(hypothesis: Hypothesis, full: Array, rest: Array, room: int) -> tuple[Array, Array]:
     """The confounding columns among the `rest`, and the loadings of the confounding components."""
     data = hypothesis.data
-    root = data.root_curvature(data.predictor(full))[:, None]
-    evenness = float(np.mean(root**2) ** 2 / np.mean(root**4))
+    eta = data.predictor(full)
+    root = data.root(eta)
+    evenness = _evenness(data, eta) * _independent_share(hypothesis)
     tested, held = split_columns(hypothesis)
-    held = root * np.c_[held, data.X[:, hypothesis.selected(full)]]
-    others = root * data.X[:, rest]
+    tested = root.times(tested)
+    held = root.times(np.c_[held, data.X[:, hypothesis.selected(full)]])
+    others = root.times(data.X[:, rest])
     loadings = principal_axes(project_out(span(held), others), COMPONENTS)
-    loadings = loadings[:, confounders(held, root * tested, others @ loadings, room, evenness)]
+    loadings = loadings[:, confounders(held, tested, others @ loadings, room, evenness)]
     axes = np.zeros((len(full), loadings.shape[1]))
     axes[rest] = loadings
     # One more than there is room for, so that a search that was cut short is seen.
-    chosen = confounders(np.c_[held, others @ loadings], root * tested, others, room - axes.shape[1] + 1, evenness)
+    chosen = confounders(np.c_[held, others @ loadings], tested, others, room - axes.shape[1] + 1, evenness)
     return rest[chosen], axes
 
-# %% ../../nbs/methods/partial_penalized.ipynb #9a69ef6f
+# %% ../../nbs/methods/partial_penalized.ipynb #0d83e810
 def adjustment(hypothesis: Hypothesis, full: Array, reduced: Array) -> Adjustment:
     """What predicts the response or the tested directions, in at most half as many terms as rows or events."""
     data = hypothesis.data
     width = data.X.shape[1]
     selected = hypothesis.selected(full)
     rest = np.setdiff1d(np.flatnonzero(data.factors), selected)
-    room = max(int(data.information / 2) - len(data.free) - len(selected), 0)
+    rows = min(data.information, len(data.y) * _independent_share(hypothesis))
+    room = max(int(rows / 2) - len(data.free) - len(selected), 0)
     axes = np.zeros((width, 0))
     found = rest
-    if (5 if data.loss.quadratic else 10) * width > data.information:
+    if (5 if data.loss.quadratic else 10) * width > rows:
         found, axes = _confounding(hypothesis, full, rest, room)
     added = np.r_[found, np.setdiff1d(hypothesis.selected(reduced), np.r_[selected, found])]
     wanted = np.r_[selected, added[: room - axes.shape[1]]]
@@ -352,7 +443,7 @@ def adjustment(hypothesis: Hypothesis, full: Array, reduced: Array) -> Adjustmen
     needed = independent_columns(data.X, np.r_[np.setdiff1d(data.free, hypothesis.columns), selected, found])
     return Adjustment(columns, axes, np.setdiff1d(needed, np.r_[data.free, columns]))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #484529ea
+# %% ../../nbs/methods/partial_penalized.ipynb #19a1f1f7
 def refitted(
     hypothesis: Hypothesis, terms: Adjustment, starts: dict[str, Array]
 ) -> tuple[dict[str, Array], Statistics] | None:
@@ -375,6 +466,8 @@ def refitted(
             return None
         coefs[name] = axes @ fits[name][len(columns) :]
         coefs[name][columns] += fits[name][: len(columns)]
+    if data.cluster is not None:
+        return coefs, clustered_statistics(small, *fits.values())
     found = (statistics if isinstance(data.loss, Family) else sandwich_statistics)(small, *fits.values())
     return coefs, found._replace(residual_df=len(data.y) - len(kept)) if data.loss.quadratic else found
 
@@ -437,7 +530,7 @@ def _penalty_doubts(hypothesis: Hypothesis, full: ConcaveFit, dispersion: float,
         f"Leave it out, or raise it above {least:.2g}.",
     )
 
-# %% ../../nbs/methods/partial_penalized.ipynb #182c8bad
+# %% ../../nbs/methods/partial_penalized.ipynb #68c56053
 class Conclusion(NamedTuple):
     coefs: dict[str, Array]
     found: Statistics
@@ -450,7 +543,8 @@ def conclude(
     problem: Problem, hypothesis: Hypothesis, coefs: dict[str, Array], statistic: str, published: bool
 ) -> Conclusion:
     """The statistics of the refit, or those of the penalised `coefs` if `published` or if there is no refit."""
-    linear = problem.data.loss.quadratic
+    clustered = problem.data.cluster is not None
+    linear = problem.data.loss.quadratic and not clustered
     terms = adjustment(hypothesis, *coefs.values())
     refit = refitted(hypothesis, terms, coefs)
     concerns = _refit_doubts(problem, hypothesis, terms, refit is not None)
@@ -464,6 +558,11 @@ def conclude(
             "The loss in family= has no finite minimum on the selected columns, or too little curvature to find it. "
             "Use a smoother loss, or a larger penalty_level."
         )
+    if clustered:
+        raise ValueError(
+            "The unpenalised refit has no finite solution, and clustered errors need one. "
+            "Use debiased_lasso(X, y, cluster=...).test(null)."
+        )
     found = statistics(hypothesis, *coefs.values())
     pvalues = reference_pvalues(found, linear)
     full, reduced = (hypothesis.selected(coef) for coef in coefs.values())
@@ -473,7 +572,7 @@ def conclude(
         concerns += _published_doubts(problem, hypothesis, left_out, pvalues[statistic], refit_pvalue)
     return Conclusion(coefs, found, pvalues, [], concerns + _disagreement(problem, pvalues, np.setxor1d(full, reduced)))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #4b1de69c
+# %% ../../nbs/methods/partial_penalized.ipynb #8e4ed5f6
 @entry_point
 def partial_penalized_test(
     X: Any,
@@ -487,6 +586,8 @@ def partial_penalized_test(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     robust: bool = False,
     penalty: str = "scad",
     a: float = 3.7,
@@ -500,12 +601,12 @@ def partial_penalized_test(
     """Test a linear hypothesis about a few coefficients, in a model that a folded concave penalty selects.
 
     It assumes that few other coefficients are nonzero. They may be weak, unless `method="published"` or a logistic
-    claim is of a nonzero value, which effects that the model leaves out pull towards zero.
+    or Cox claim is of a nonzero value, which effects that the model leaves out pull towards zero.
 
     Parameters
     ----------
     null
-        A `Zero` or `Linear` claim from `hd.nulls`. It may name the intercept.
+        A `Zero` or `Linear` claim from `hd.nulls`. It may name the intercept, if the model has one.
     statistic
         "lr", "wald" or "score": the one that gives `statistic` and `pvalue`. The result's `table` has all three.
     method
@@ -513,7 +614,10 @@ def partial_penalized_test(
         "published" is Jacobson's test as it stands. It has an oracle's power if every other signal is strong, and
         rejects too often if not. Its choice of λ depends on the units of `y`, and suits noise of variance one.
     family
-        "gaussian", "binomial" or "poisson", or a smooth convex `hd.Loss`, which gets sandwich variances.
+        "gaussian", "binomial", "poisson" or "cox", or a smooth convex `hd.Loss`, which gets sandwich variances.
+    cluster
+        A label for each row, or a column's name. All three statistics then use the clustered covariance, and the
+        folds keep clusters whole. It needs `method="auto"` and a named family.
     robust
         Not available here, for a family's statistics use the model's own variances.
     penalty, a
@@ -524,7 +628,7 @@ def partial_penalized_test(
         Steps of the local linear approximation; None iterates to convergence.
     solver
         "eliminate", or "admm" for the paper's slower algorithm.
-    X, y, intercept, unpenalized, offset, sample_weight, rng, n_jobs, progress
+    X, y, intercept, unpenalized, offset, sample_weight, strata, rng, n_jobs, progress
         As in `debiased_lasso`. `rng` deals the folds of the initial lasso.
 
     Examples
@@ -551,13 +655,17 @@ def partial_penalized_test(
     }
     slope = partial(_SLOPES[penalty][0], a=check_number("a", a, low=_SLOPES[penalty][1]))
     seed = resolve_seed(rng)
-    problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
+    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, **rows)
     published = method == "published"
     has_likelihood = isinstance(problem.data.loss, Family)
     if published and not has_likelihood:
         raise ValueError("The published statistics need a likelihood. For your own loss, use method='auto'.")
+    clustered = cluster is not None
+    if clustered and published:
+        raise ValueError("method='published' needs independent rows. With cluster=, use method='auto'.")
+    if clustered and not has_likelihood:
+        raise ValueError("cluster= cannot go with your own loss. Use 'gaussian', 'binomial', 'poisson' or 'cox'.")
     model = problem.model
     claim = place(null, problem.model)
     hypothesis = read_hypothesis(problem, claim)
@@ -567,6 +675,7 @@ def partial_penalized_test(
     if uncentred:
         initial = np.r_[model.to_user_units(initial)[0], initial[1:]]
     scaled = None if published else scaled_loss(hypothesis.data, initial, pilot)
+
     fits, concerns = _checked_fits(problem, hypothesis, fit_models(hypothesis, initial, scaled, slope=slope, **options))
     try:
         answer = conclude(problem, hypothesis, {name: fit.coef for name, fit in fits.items()}, statistic, published)
@@ -578,13 +687,15 @@ def partial_penalized_test(
     flattened = pilot and not pilot.complete and problem.data.family.variance_is_exact and hypothesis.t.any()
     if flattened and answer.pvalues[statistic] <= 0.1:
         concerns += (
-            "Effects too weak to be selected pull every logistic coefficient towards zero, so a true nonzero value "
-            "may be rejected. Compare with debiased_lasso(X, y, 'binomial').test(null).",
+            "Effects too weak to be selected pull every logistic coefficient or log hazard ratio towards zero, so a "
+            "true nonzero value may be rejected. "
+            f"Compare with debiased_lasso(X, y, {problem.data.loss.name!r}).test(null).",
         )
-    warn(*concerns, *(doubts(problem, pilot) if pilot else ()), *answer.concerns)
+    warn(*concerns, *(doubts(problem, pilot, robust=clustered) if pilot else ()), *answer.concerns)
     df = len(hypothesis.t)
     found = answer.found
     converted = {name: model.to_user_units(coef) for name, coef in answer.coefs.items()}
+    intercepts = {name: float(coef[0]) if uncentred else converted[name][0] for name, coef in answer.coefs.items()}
     penalties = {name: fit.penalty for name, fit in fits.items()}
     if claim.equations:
         quantity = f"the quantity tested by: {claim.description}"
@@ -599,7 +710,7 @@ def partial_penalized_test(
         df=df,
         table=pd.DataFrame({"statistic": pd.Series(found.values), "df": df, "pvalue": answer.pvalues}),
         coef=pd.DataFrame({name: model.spread(slopes) for name, (_, slopes) in converted.items()}, model.table.labels),
-        intercept={name: float(coef[0]) if uncentred else converted[name][0] for name, coef in answer.coefs.items()},
+        intercept=intercepts if problem.data.loss.has_intercept else {},
         adjusted_for=answer.adjusted_for,
         selected={name: model.labels(hypothesis.selected(fit.coef)) for name, fit in fits.items()},
         notes=problem.notes(),

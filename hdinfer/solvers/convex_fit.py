@@ -55,23 +55,32 @@ def _linear_program(data: Regression) -> tuple[Array, Array, bool]:
     scores[kink] = root * np.linalg.lstsq(data.X[kink].T * root, scores[kink] @ data.X[kink])[0]
     return coef, scores, True
 
-# %% ../../nbs/solvers/convex_fit.ipynb #5e2cee98
+# %% ../../nbs/solvers/convex_fit.ipynb #ddda71e2
+def _hessian(data: Regression, eta: Array) -> tuple[Array, float]:
+    """The Hessian of the summed loss, and how far `eta` may have to move, which sets the scale of the damping."""
+    if data.loss.sums_over_rows:
+        curvature = data.weights * data.loss.curvature(data.y, eta)
+        return (data.X.T * curvature) @ data.X, float(np.abs(data.y - eta).mean()) or 1.0
+    working = data.root(eta).times(data.X)
+    return working.T @ working, 1.0
+
+
 def _damped_newton(data: Regression, coef: Array) -> tuple[Array, Array, bool]:
     """The coefficients, scores and success of Newton's method, damped more after each step that fails."""
     X = data.X
+    gram = X.T @ X
     loss = total_loss(data, coef)
     damping = 0.0
     perfect = 1e-9 * data.weights.sum() if data.loss.unitless else -np.inf
     for _ in range(300):
         eta = data.predictor(coef)
         scores = data.scores(eta)
-        curvature = data.weights * data.loss.curvature(data.y, eta)
         if loss <= perfect or not scores.any():
             return coef, scores, True
-        least = 1e-3 * np.abs(scores).mean() / (np.abs(data.y - eta).mean() or 1.0)
+        hessian, distance = _hessian(data, eta)
+        least = 1e-3 * np.abs(scores).mean() / distance
         gradient = scores @ X
-        hessian = (X.T * (curvature + damping + 1e-9 * least)) @ X
-        move = np.linalg.lstsq(hessian, gradient)[0]
+        move = np.linalg.lstsq(hessian + (damping + 1e-9 * least) * gram, gradient)[0]
         if move @ gradient <= 1e-11 * abs(loss):
             break
         with np.errstate(over="ignore", invalid="ignore"):  # a wild trial is refused below
@@ -96,6 +105,7 @@ def convex_fit(data: Regression, columns: Array, start: Array | None = None) -> 
     elif data.loss.kinked:
         coef[columns], scores, converged = _linear_program(few)
     else:
-        warm = start is not None and total_loss(few, start[columns]) < total_loss(few, coef[columns])
-        coef[columns], scores, converged = _damped_newton(few, (start if warm and start is not None else coef)[columns])
+        if start is not None and total_loss(few, start[columns]) < total_loss(few, coef[columns]):
+            coef[columns] = start[columns]
+        coef[columns], scores, converged = _damped_newton(few, coef[columns])
     return ConvexFit(columns, coef, total_loss(data, coef), scores, converged)

@@ -15,16 +15,40 @@ from ..core.parallel import parallel_map, stream
 from ..inputs.regression import Regression
 from .lasso import lasso_path, penalty_grid
 
-# %% ../../nbs/solvers/cross_validation.ipynb #2474cf7c
+# %% ../../nbs/solvers/cross_validation.ipynb #92ef3b80
 def assign_folds(data: Regression, folds: int, rng: np.random.Generator) -> Array:
-    """A fold number for each row."""
-    order = rng.permutation(len(data.y))
-    order = order[np.argsort(data.loss.fold_groups(data.y)[order], kind="stable")]
+    """A fold number for each row. With fewer rows or clusters than `folds`, each is a fold."""
+    units = np.arange(len(data.y)) if data.cluster is None else np.unique(data.cluster, return_inverse=True)[1]
+    groups = data.loss.fold_groups(data.y)
+    means = np.bincount(units, groups) / np.bincount(units)
+    kinds = np.floor(means) + np.ceil(means)
+    order = rng.permutation(len(kinds))
+    order = order[np.argsort(kinds[order], kind="stable")]
     labels = np.empty(len(order), dtype=int)
     labels[order] = np.arange(len(order)) % folds
-    return labels
+    return labels[units]
 
-# %% ../../nbs/solvers/cross_validation.ipynb #f675f023
+# %% ../../nbs/solvers/cross_validation.ipynb #6ba4567c
+def _levelled_losses(data: Regression, path: Array) -> Array:
+    """The summed loss of each fit, without the term that pins the level of a model that has no intercept."""
+    eta = data.offset[:, None] + data.X @ path.T
+    root = data.root(data.offset)
+    constant = root.times(np.ones(len(eta)))
+    eta -= constant @ root.times(eta) / (constant @ constant)
+    return np.array([len(fit) * data.mean_loss(fit) for fit in eta.T])
+
+
+def _added_losses(data: Regression, held: Array, path: Array) -> Array:
+    """What the `held` rows add to the summed loss of the others, for each row of coefficients in `path`."""
+    used = np.flatnonzero(path.any(axis=0))
+    if data.loss.sums_over_rows:
+        eta = data.offset[held] + path[:, used] @ data.X.T[used][:, held]
+        values = data.loss.value(np.tile(data.y[held], len(path)), eta.ravel()).reshape(eta.shape)
+        return values @ data.weights[held]
+    whole = data.columns(used)
+    return _levelled_losses(whole, path[:, used]) - _levelled_losses(whole.rows(~held), path[:, used])
+
+# %% ../../nbs/solvers/cross_validation.ipynb #d1abbd3e
 class CrossValidation(NamedTuple):
     penalties: Array
     path: Array  # the coefficients on all rows, a row for each penalty
@@ -39,10 +63,7 @@ class CrossValidation(NamedTuple):
 def _held_out_losses(task: tuple[Array, Array | None], data: Regression, penalties: Array) -> tuple[Array, Array]:
     held, start = task
     path = lasso_path(data.rows(~held), penalties, start)
-    used = np.flatnonzero(path.any(axis=0))
-    eta = data.offset[held] + path[:, used] @ data.X.T[used][:, held]
-    values = data.loss.value(np.tile(data.y[held], len(path)), eta.ravel()).reshape(eta.shape)
-    return values @ data.weights[held] / len(held), path[-1]
+    return _added_losses(data, held, path) / len(held), path[-1]
 
 
 def cross_validate(
@@ -57,7 +78,7 @@ def cross_validate(
     """The lasso path over at most `count` penalties, with each penalty's held-out loss."""
     n, p = data.X.shape
     penalties = penalty_grid(data, count, 0.01 if p > n else 0.001)
-    labels = assign_folds(data, min(folds, n), stream(seed, int.from_bytes(b"fold")))
+    labels = assign_folds(data, folds, stream(seed, int.from_bytes(b"fold")))
     tasks: list[tuple[Array, Array | None]] = [(labels == fold, None) for fold in range(labels.max() + 1)]
     losses = np.empty(0)
     stretch = max(2, count // (4 if data.loss.quadratic else 12))

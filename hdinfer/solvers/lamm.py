@@ -19,13 +19,16 @@ from .convex_fit import ConvexFit, convex_fit, kinked_form, total_loss
 from .lasso import penalty_grid, try_lasso
 from .stepwise import Moves, price_moves
 
-# %% ../../nbs/solvers/lamm.ipynb #0252c2c1
+# %% ../../nbs/solvers/lamm.ipynb #0a344d9d
 _REFITS = 3  # exact fits for each step
 
 
 def _curvature(data: Regression, fit: ConvexFit) -> Array:
     """Each row's weight in a quadratic model of the loss, kept positive where the loss is flat."""
     eta = data.predictor(fit.coef)
+    if not data.loss.sums_over_rows:
+        bound = data.root_curvature(eta) ** 2
+        return bound + 0.01 * bound.mean()
     curvature = data.loss.curvature(data.y, eta)
     if curvature.any():
         return data.weights * (curvature + 0.01 * curvature.mean())

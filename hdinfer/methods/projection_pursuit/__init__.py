@@ -26,6 +26,7 @@ from ...core.parallel import resolve_seed, stream
 from ...core.projection import column_norms
 from ...core.results import TestResult
 from ...engines.doubts import doubts
+from ...families import read_family
 from ...families.base import Family
 from ...families.losses import Loss
 from ...inputs.design import Standardised
@@ -335,7 +336,18 @@ def _count_splits(n_splits: int | None, rule: str, precision: str) -> int:
         raise ValueError("n_splits above 1 needs rule='clip' and precision='nodewise'. Use those, or leave it out.")
     return int(n_splits)
 
-# %% ../../../nbs/methods/projection_pursuit/index.ipynb #77f840aa
+# %% ../../../nbs/methods/projection_pursuit/index.ipynb #af057028
+def _refuse_coupled_rows(family: str | Loss, cluster: Any, strata: Any) -> None:
+    coupled = not read_family(family).sums_over_rows
+    asked = {f"family={family!r}": coupled, "cluster=": cluster is not None, "strata=": strata is not None}
+    for name, given in asked.items():
+        if given:
+            raise ValueError(
+                f"projection_pursuit_test cannot take {name}, for it needs each row's own independent term. "
+                "Use subspace_test or debiased_lasso(...).test(null), which take it and any claim."
+            )
+
+# %% ../../../nbs/methods/projection_pursuit/index.ipynb #002d5e1b
 @entry_point
 def projection_pursuit_test(
     X: Any,
@@ -351,6 +363,8 @@ def projection_pursuit_test(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     clip: float | None = None,
     penalty_factor: float = 1.0,
     precision_factor: float = 1.0,
@@ -394,6 +408,9 @@ def projection_pursuit_test(
         "max" for the largest entry, or "l2" for the sum of squares, which needs far more rows than columns.
     intercept, unpenalized, offset, sample_weight
         As in `debiased_lasso`.
+    cluster, strata
+        Not available here, nor is `family="cox"`: the splits and the bootstrap need each row's own independent
+        term. `subspace_test` and `debiased_lasso(...).test` take all three, and any claim.
     clip
         The bound of `rule="clip"`, as a multiple of the Bonferroni critical value at 5% (default 0.5).
     penalty_factor
@@ -422,6 +439,7 @@ def projection_pursuit_test(
     ----------
     Zhu and Bradic (2017), A projection pursuit framework for testing general high-dimensional hypothesis.
     """
+    _refuse_coupled_rows(family, cluster, strata)
     check_option("precision", precision, PRECISION_ESTIMATORS)
     check_option("rule", rule, ["clip", "cutoff", "published"])
     check_option("statistic", statistic, ["max", "l2"])

@@ -22,7 +22,13 @@ from ...families.base import Family, Objective, has_known_law
 from ...families.losses import LAD, Loss
 from ...inputs.problem import Problem, prepare
 from ...inputs.regression import Regression
-from .chance_null import SpuriousFitNull, check_null, draw_settings, least_squares_draws
+from hdinfer.methods.spurious_fit.chance_null import (
+    SpuriousFitNull,
+    check_clusters,
+    check_null,
+    draw_settings,
+    least_squares_draws,
+)
 from hdinfer.methods.spurious_fit.chance_ratio import (
     NOISE_ESTIMATES,
     density_at_zero,
@@ -176,7 +182,7 @@ def _certificate(data: Regression, slots: Array) -> tuple[float, float]:
     fits = best_convex_subset(data, len(slots), swaps=False), convex_fit(data, np.r_[data.free, slots])
     return loss_bounds(data, min(fits, key=lambda fit: fit.loss), len(slots))
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #66d4724d
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #e5c149e3
 def _tied(draws: Array, statistic: float) -> Array:
     """The draws, with those within rounding of `statistic` set equal to it."""
     return np.where(np.abs(draws - statistic) <= 1e-7 * max(statistic, draws.max()), statistic, draws)
@@ -184,7 +190,7 @@ def _tied(draws: Array, statistic: float) -> Array:
 
 def _doubts(data: Regression, plan: _Plan, found: _Comparison, pvalue: float) -> tuple[str, ...]:
     doubts = []
-    if plan.reference == "gaussian" and plan.statistic == "lr" and has_known_law(data.loss):
+    if plan.reference == "gaussian" and plan.statistic == "lr" and data.loss.unitless:
         doubts.append(
             "The Gaussian reference can be far too lenient for a refitted likelihood ratio: logistic models of pure "
             "noise often beat it. Prefer reference='permutation'."
@@ -203,7 +209,7 @@ def _doubts(data: Regression, plan: _Plan, found: _Comparison, pvalue: float) ->
         doubts.append(f"This many columns fit noise perfectly in {perfect:.0%} of draws. Test a smaller model.")
     return tuple(doubts)
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #6e574547
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #12a801b6
 def _remarks(data: Regression, intercept: bool, plan: _Plan) -> tuple[str, ...]:
     remarks = []
     covariates = len(data.free) > intercept
@@ -211,6 +217,8 @@ def _remarks(data: Regression, intercept: bool, plan: _Plan) -> tuple[str, ...]:
         remarks.append("Fit is measured beyond the unpenalized columns.")
     if plan.reference == "gaussian":
         remarks.append("Gaussian multipliers are too lenient if sparse columns meet a skewed or heavy-tailed response.")
+    elif data.cluster is not None:
+        remarks.append("The draws keep clusters whole, and the reference is approximate.")
     elif covariates or np.ptp(data.offset) or np.ptp(data.weights):
         remarks.append("With covariates, an offset or weights, the reference is approximate.")
     return tuple(remarks)
@@ -225,7 +233,7 @@ def _power_notes(found: _Comparison, pvalue: float) -> tuple[str, ...]:
         "guarded_lasso.",
     )
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #d0606442
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #808cdadb
 @entry_point
 def spurious_fit_test(
     X: Any,
@@ -243,6 +251,8 @@ def spurious_fit_test(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     rng: Any = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -251,7 +261,7 @@ def spurious_fit_test(
 
     The null is that `y` is unrelated to every column, beyond the unpenalized ones. A small p-value says that the
     model holds some signal, not that each of its columns does. The rows must be independent, and under the null
-    alike but for their covariates.
+    alike but for their covariates; or else come in independent clusters.
 
     For the test as published, set `statistic="lr", reference="gaussian", search="lamm", intercept=False`.
 
@@ -260,12 +270,13 @@ def spurious_fit_test(
     X
         An array, frame, sparse matrix or `Design`. It must hold every column that the selection could have chosen.
     y
-        The response. For "binomial", "hinge" and "exponential", two classes.
+        The response. For "binomial", "hinge" and "exponential", two classes. For "cox", a time and an event.
     selected
         Labels, positions, a mask, a result of `guarded_lasso`, or a fitted scikit-learn model, selector, pipeline
         or search. The columns are refitted. Copies count once; constant and unpenalized columns do not count.
     family
-        "gaussian", "binomial", "poisson", "lad" (least absolute deviation), "hinge", "exponential", or a `Loss`.
+        "gaussian", "binomial", "poisson", "cox", "lad" (least absolute deviation), "hinge", "exponential", or a
+        `Loss`.
     statistic
         "score" is the R² of the baseline's scores on the selected columns; "lr" is twice the fall in the loss,
         over the variance for "gaussian". With multipliers, a "lad" loss is scaled by the errors' density at zero.
@@ -288,6 +299,11 @@ def spurious_fit_test(
         Weights on the rows' losses. For "binomial" and "poisson" they count trials or exposure. Successes and
         failures given as two rows, weighted by their counts, act as repeated rows under any loss for two classes.
         Other weights must not depend on `y`.
+    cluster
+        A label for each row, or a column's name. The draws then keep each cluster whole. It needs the default
+        `statistic` and `reference`.
+    strata
+        For "cox", groups with their own baseline hazards. Permutations stay within them.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -303,9 +319,11 @@ def spurious_fit_test(
     check_workers(n_jobs, progress)
     loss = read_family(family, other_losses=True)
     plan = _plan(loss, statistic, reference, null, noise, search, n_draws, rng)
-    problem = prepare(
-        X, y, loss, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
+    check_clusters(cluster, plan._asdict())
+    if cluster is not None and statistic == "lr":
+        raise ValueError("cluster= cannot go with statistic='lr', which shuffles single rows. Use statistic='score'.")
+    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
+    problem = prepare(X, y, loss, intercept=intercept, unpenalized=unpenalized, **rows)
     chance = Chance.of(_by_trial(problem, plan))
     slots, notes = read_selection(problem, selected)
     if len(slots) >= chance.df:

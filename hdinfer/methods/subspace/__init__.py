@@ -78,7 +78,7 @@ class _Published:
             "Prefer method='auto'.",
         )
 
-# %% ../../../nbs/methods/subspace/index.ipynb #5efa5f12
+# %% ../../../nbs/methods/subspace/index.ipynb #8e8a0419
 @dataclass(frozen=True)
 class _Rule:
     """How to estimate along directions and judge the result."""
@@ -94,7 +94,8 @@ class _Rule:
     def engine(self, problem: Problem, n_jobs: int | None = 1) -> Engine | _Published:
         if self.method == "published":
             return _Published(problem, self.mu)
-        options = Options(read_covariance(self.robust), n_jobs=n_jobs, mu=self.mu, tail_exponent=self.tail_exponent)
+        covariance = read_covariance(self.robust, problem.data.cluster)
+        options = Options(covariance, n_jobs=n_jobs, mu=self.mu, tail_exponent=self.tail_exponent)
         return default_engine(problem, options)
 
     def estimate(self, engine: Engine | _Published, slots: Array, basis: Array) -> Joint:
@@ -120,10 +121,16 @@ def _shadow_distance(claim: Claim, slots: Array, basis: Array, joint: Joint) -> 
     padded[np.searchsorted(every, slots)] = basis
     return claim.within(every).gap(joint.center, joint.box_se(), padded)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #721aba18
+# %% ../../../nbs/methods/subspace/index.ipynb #7451db33
 def _unit_length(directions: Array) -> Array:
     directions = directions / np.abs(directions).max(axis=0)  # first, so that no square overflows or vanishes
     return directions / column_norms(directions)
+
+
+def _refuse_absent_intercept(problem: Problem, slots: Array, argument: str) -> None:
+    if (slots < problem.model.intercept).any() and not problem.has_intercept:
+        family = problem.data.loss.name
+        raise ValueError(f"{argument} names the intercept, but family={family!r} has none. Leave it out.")
 
 
 def _read_basis(basis: Any, problem: Problem) -> tuple[Array, Array, tuple[str, ...]]:
@@ -138,6 +145,7 @@ def _read_basis(basis: Any, problem: Problem) -> tuple[Array, Array, tuple[str, 
                 "direction. Or give weights by label, as a dict, Series or DataFrame."
             )
     slots, rows = read_weights(basis.T if isinstance(basis, pd.DataFrame | np.ndarray) else basis, space, "basis")
+    _refuse_absent_intercept(problem, slots, "basis")
     if not rows.any(axis=1).all():
         raise ValueError("basis has a direction that is all zeros. Leave it out.")
     unit = _unit_length(rows.T)
@@ -274,7 +282,7 @@ def _test_half(claim: Claim, chooser: _Half, tester: _Half, rule: _Rule) -> Outc
     scale[chosen] = joint.box_se() / np.abs(lengths)
     return rule.judge(claim.shape.gap(center, scale), joint)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #31deb201
+# %% ../../../nbs/methods/subspace/index.ipynb #55c578b4
 def _test_split(number: int, problem: Problem, claims: Sequence[Claim], rule: _Rule) -> list[list[Outcome]]:
     """One halving: for each way round, an outcome on each claim."""
     sides = assign_folds(problem.data, 2, stream(rule.seed, int.from_bytes(b"half"), number))
@@ -292,6 +300,8 @@ def _test_splits(problem: Problem, claim: Claim, rule: _Rule, n_splits: int, **w
     data = problem.data
     if len(data.y) < 20 + 2 * len(data.free) or data.information < 6:
         raise ValueError("There are too few rows or events to split in two. Give a basis, or use fit.test.")
+    if data.cluster is not None and len(np.unique(data.cluster)) < 20:
+        raise ValueError("cluster has under 20 labels, too few to split in two. Give a basis, or use fit.test.")
     pairs = parallel_map(
         _test_split, range((n_splits + 1) // 2), shared=(problem, [claim], rule), description="Splits", **workers
     )
@@ -305,7 +315,7 @@ def _combine(outcomes: Sequence[Outcome]) -> Outcome:
     statistic, pvalue = np.median([(outcome.statistic, outcome.pvalue) for outcome in outcomes], axis=0).tolist()
     return Outcome(statistic, min(1.0, 2 * pvalue), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #567368b4
+# %% ../../../nbs/methods/subspace/index.ipynb #f5785cb1
 @entry_point
 def subspace_test(
     X: Any,
@@ -319,6 +329,8 @@ def subspace_test(
     unpenalized: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
     robust: bool = False,
     n_splits: int | None = None,
     threshold: str = "max",
@@ -331,7 +343,7 @@ def subspace_test(
 ) -> TestResult:
     """Test that the coefficients lie in `null`, along a few directions: the strong choice for a convex null.
 
-    The rows must be independent, the model right, and few of the coefficients far from zero.
+    The rows or clusters must be independent, the model right, and few of the coefficients far from zero.
 
     Parameters
     ----------
@@ -356,7 +368,9 @@ def subspace_test(
         No row's weight may exceed `n ** tail_exponent` times the typical one, which guards against non-Gaussian
         noise. None lifts the bound. The classical fit, used with three or more rows for each column and no `mu`,
         has none.
-    X, y, family, intercept, unpenalized, offset, sample_weight, robust, n_draws, rng, n_jobs, progress
+    cluster
+        A label for each row, or a column's name. Splits keep each cluster whole, and the errors are clustered.
+    X, y, family, intercept, unpenalized, offset, sample_weight, strata, robust, n_draws, rng, n_jobs, progress
         As in `debiased_lasso`.
 
     Examples
@@ -374,6 +388,8 @@ def subspace_test(
     published = method == "published"
     if published and (robust or tail_exponent not in (0.4, None)):
         raise ValueError("method='published' has no robust errors or tail bound. Leave out robust and tail_exponent.")
+    if published and cluster is not None:
+        raise ValueError("method='published' needs independent rows. With cluster=, use method='auto'.")
     if basis is not None and n_splits is not None:
         raise ValueError("n_splits has no use with a basis, which is tested on all the rows. Leave one of them out.")
     rule = _Rule(
@@ -387,13 +403,13 @@ def subspace_test(
         n_draws=check_count("n_draws", n_draws),
         seed=resolve_seed(rng),
     )
-    problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
+    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, robust=robust, **rows)
     if not require_family(problem, "subspace_test").quadratic and published:
         raise ValueError("method='published' is for family='gaussian' only. Use method='auto'.")
     name = "Subspace test as published" if published else "Subspace test"
     claim = place(null, problem.model)
+    _refuse_absent_intercept(problem, claim.slots, "null")
     engine = rule.engine(problem, n_jobs)
     concerns = engine.doubts()
     settings = dict(vars(rule))
