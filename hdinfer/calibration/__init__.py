@@ -16,8 +16,10 @@ import pandas as pd
 from .trials import TRIALS, own_trial, run_own
 from ..core.checks import check_count, check_number, check_option, read_numbers
 from ..core.entry import entry_point
+from ..families import read_family
 from ..inputs.design import Design
-from ..inputs.problem import prepare, require_family
+from ..inputs.problem import Problem, prepare, require_family
+from ..inputs.row_labels import take_labels
 from ..inputs.vectors import read_vector
 from ..methods.debiased_lasso import columns_of_interest, debiased_lasso
 from ..methods.find_signals import find_signals
@@ -25,26 +27,26 @@ from ..methods.partial_penalized import partial_penalized_test
 from ..simulation.planting import Planter
 from ..simulation.verdict import Calibration, few_draws, measure
 
-# %% ../../nbs/calibration/index.ipynb #819d1684
+# %% ../../nbs/calibration/index.ipynb #85afe011
 _SHARED = ("intercept", "unpenalized", "offset", "sample_weight")
 
 
-def _planter(
-    X: Any,
-    family: str,
-    signals: int | None,
-    size: Any,
-    mean: float | None,
-    noise: Any,
-    df: float | None,
-    shared: dict[str, Any],
-) -> Planter:
+def _problem(X: Any, family: str, cluster: Any, strata: Any, options: dict[str, Any]) -> Problem:
+    """The user's design and arguments, checked with a stand-in for the response."""
     if pd.api.types.is_list_like(family):
         raise TypeError("calibrate simulates its own responses and takes no y. Call calibrate(X), or fit.calibrate().")
+    X, labels = take_labels(X, cluster=cluster, strata=strata)
     design = Design(X)
-    problem = prepare(design, np.arange(design.shape[0]) ** 2 % 7 % 2, family, **shared)
+    rows = np.arange(design.shape[0])
+    y = rows**2 % 7 % 2 if read_family(family).sums_over_rows else np.c_[rows + 1, rows % 10 > 0]
+    return prepare(design, y, family, **labels, **{name: options[name] for name in _SHARED if name in options})
+
+# %% ../../nbs/calibration/index.ipynb #dbf955a1
+def _planter(
+    problem: Problem, signals: int | None, size: Any, mean: float | None, noise: Any, df: float | None
+) -> Planter:
     loss = require_family(problem, "calibrate")
-    n = design.shape[0]
+    n = len(problem.data.y)
     sizes = np.abs(read_numbers(loss.usual_effect if size is None else size, "size"))
     if signals is None:
         signals = 3 if sizes.ndim == 0 else len(sizes)
@@ -53,6 +55,8 @@ def _planter(
         raise ValueError("Give fewer signals than X has columns, and one nonzero size, or one for each signal.")
     if not loss.noise_is_estimated and (noise is not None or df is not None or np.any(problem.data.weights != 1)):
         raise ValueError("calibrate takes noise, df and sample_weight for family='gaussian' only. Leave them out.")
+    if mean is not None and not loss.has_intercept:
+        raise ValueError(f"mean sets the intercept, and family={loss.name!r} has none. Give censoring instead.")
     if mean is not None and not problem.model.intercept:
         raise ValueError("mean sets the intercept, so it has no use with intercept=False. Leave one of them out.")
     if np.ndim(noise):
@@ -66,6 +70,17 @@ def _planter(
         df = check_number("df", df, low=2)
     return Planter(problem, loss, np.full(count, sizes), mean, levels, df)
 
+# %% ../../nbs/calibration/index.ipynb #f8d15b87
+def _share(name: str, given: float | None, default: float, applies: bool, needs: str) -> float:
+    """An argument that is at least zero and below one, and that has a use only if it `applies`."""
+    if given is None:
+        return default if applies else 0.0
+    if not applies:
+        raise ValueError(f"{name} has no use without {needs}. Give that too, or leave {name} out.")
+    if check_number(name, given, high=1, closed=True) == 1:
+        raise ValueError(f"{name} must be below 1.")
+    return float(given)
+
 # %% ../../nbs/calibration/index.ipynb #85f66fa1
 def _alpha_of_sets(alpha: float, level: Any) -> float:
     implied = round(1 - check_number("level", level, high=1), 12)
@@ -73,7 +88,7 @@ def _alpha_of_sets(alpha: float, level: Any) -> float:
         raise ValueError(f"level={level:g} means alpha={implied:g}, but alpha is {alpha:g}. Give only one of them.")
     return implied
 
-# %% ../../nbs/calibration/index.ipynb #82980a52
+# %% ../../nbs/calibration/index.ipynb #6abc123f
 @entry_point
 def calibrate(
     X: Any,
@@ -87,6 +102,10 @@ def calibrate(
     mean: float | None = None,
     noise: Any = None,
     df: float | None = None,
+    censoring: float | None = None,
+    strata: Any = None,
+    cluster: Any = None,
+    correlation: float | None = None,
     rng: Any = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -100,7 +119,7 @@ def calibrate(
     ----------
     signals, size
         How many coefficients are nonzero (default 3), and their effect for each standard deviation of their column:
-        one size, or one for each. The default is 1, or 0.3 for counts.
+        one size, or one for each. The default is 1, or 0.3 for counts and 0.6 for survival times.
     method
         One of this package's methods, or its name; or your own function of `(X, y)`. That returns a p-value for
         "no column matters", or a table with a row for each column and `lower` and `upper`, or `pvalue_adjusted`.
@@ -113,6 +132,11 @@ def calibrate(
     noise, df
         For the Gaussian family: the errors' standard deviation (default 1), or one for each row; and degrees of
         freedom, for Student t errors.
+    censoring, strata
+        For family="cox": the share of times that are censored (default 0.3), and the strata to hand to the method.
+    cluster, correlation
+        A label for each row, or a column's name; and how alike the noise of a cluster's rows is (default 0.5), as
+        the correlation of a Gaussian copula. Each row still follows the model. The method is handed `cluster`.
     X, family, rng, n_jobs, progress
         As in `debiased_lasso`.
     **options
@@ -124,8 +148,14 @@ def calibrate(
     >>> result = hd.calibrate(X, signals=3, size=0.5, replicates=20, rng=0)
     """
     alpha = check_number("alpha", alpha, high=1)
-    shared = {name: options[name] for name in _SHARED if name in options}
-    planter = _planter(X, family, signals, size, mean, noise, df, shared)
+    problem = _problem(X, family, cluster, strata, options)
+    planter = replace(
+        _planter(problem, signals, size, mean, noise, df),
+        censoring=_share("censoring", censoring, 0.3, not problem.data.loss.sums_over_rows, "family='cox'"),
+        correlation=_share("correlation", correlation, 0.5, cluster is not None, "cluster"),
+    )
+    if cluster is not None:
+        options["cluster"] = problem.data.cluster
     if not callable(method):
         names = {known.__name__: known for known in TRIALS}
         check_option("method", method, names)
@@ -139,6 +169,6 @@ def calibrate(
         draws = {} if method in (partial_penalized_test, find_signals) else {"n_draws": few_draws(alpha)}
         run = partial(method, planter.problem.design, family=family, n_jobs=1, progress=False, **draws | options)
     else:
-        run = partial(run_own, method, planter.problem.model.table, options)
+        run = partial(run_own, method, planter.problem.model.table, **options)
     name = getattr(method, "__name__", "your method")
     return measure(name, trial, planter, run, replicates, alpha, rng, n_jobs, progress)

@@ -54,13 +54,15 @@ def _noise_trial(rng: np.random.Generator, planter: Planter, finds: Callable[[Ar
         found["power"] = finds(planter.response(coef, rng))
     return found
 
-# %% ../../nbs/calibration/trials.ipynb #647f8408
+# %% ../../nbs/calibration/trials.ipynb #01b85186
 def _spurious_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
     data = planter.problem.data
     basis = span(data.X[:, data.free])
 
     def finds(y: Array) -> bool:
-        chosen = best_columns(project_out(basis, data.X), project_out(basis, y), max(len(planter.sizes), 1), "forward")
+        target = y if data.loss.sums_over_rows else data.loss.scores(y, data.offset, data.weights)
+        size = max(len(planter.sizes), 1)
+        chosen = best_columns(project_out(basis, data.X), project_out(basis, target), size, "forward")
         return run(y, planter.problem.model.labels(chosen), rng=rng).pvalue <= alpha
 
     return _noise_trial(rng, planter, finds)
@@ -98,8 +100,8 @@ TRIALS: dict[Any, Any] = {
     guarded_lasso: _guarded_trial,
 }
 
-# %% ../../nbs/calibration/trials.ipynb #d39d5215
-def run_own(method: Callable[..., Any], table: Table, options: dict[str, Any], y: Array) -> Any:
+# %% ../../nbs/calibration/trials.ipynb #76203141
+def run_own(method: Callable[..., Any], table: Table, y: Array, /, **options: Any) -> Any:
     values = table.values.copy()  # the function may change it
     return method(pd.DataFrame(values, table.index, table.labels) if table.named else values, y, **options)
 

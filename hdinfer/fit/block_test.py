@@ -21,6 +21,7 @@ from ..engines.base import Engine
 from ..engines.classical import undetermined
 from ..engines.covariance import Residuals
 from ..engines.joint import Joint
+from ..families.base import Root
 from .box import Box, Finding, Outcome, against_maximum, largest_gap
 from .global_test import principal_axes, reference_levels, unit_columns, whole_factors
 from ..inputs.factors import read_terms
@@ -29,7 +30,7 @@ from ..inputs.regression import Regression
 from ..solvers.lasso import baseline_fit, scaled_lasso, usual_level
 from ..solvers.refit import refit
 
-# %% ../../nbs/fit/block_test.ipynb #d34c0d0b
+# %% ../../nbs/fit/block_test.ipynb #519cdb72
 def _f_outcome(box: Box, statistic: float, rank: int, df: float) -> Outcome:
     rng = stream(box.seed, rank)
     if math.isinf(df):
@@ -41,47 +42,63 @@ def _f_outcome(box: Box, statistic: float, rank: int, df: float) -> Outcome:
     return Outcome(statistic, float(max(pvalue, np.finfo(float).tiny)), draws)
 
 
+def _least_df(joint: Joint) -> float:
+    return joint.df if joint.own_df is None else float(joint.own_df.min())
+
+
 def wald(box: Box, joint: Joint) -> Outcome:
     """Test that all of `joint` is centred on zero. Estimates that the data do not identify count for nothing."""
     _, singular, rotation = np.linalg.svd(joint.influence / joint.se, full_matrices=False)
     kept = singular > 1e-7
     whitened = rotation[kept] @ (joint.center / joint.se) / singular[kept]
     rank = max(len(whitened), 1)
-    df = joint.df if joint.own_df is None else float(joint.own_df.min())
-    return _f_outcome(box, float(whitened @ whitened) / rank, rank, df)
+    return _f_outcome(box, float(whitened @ whitened) / rank, rank, _least_df(joint))
 
 
 def largest_error(box: Box, joint: Joint) -> Outcome:
     """Test the same by the largest studentised estimate."""
     return against_maximum(largest_gap(joint), joint, box.n_draws, box.seed, box.n_jobs)
 
-# %% ../../nbs/fit/block_test.ipynb #78ffc0fd
+# %% ../../nbs/fit/block_test.ipynb #32b5d97d
+def _too_few_clusters(box: Box, joint: Joint) -> bool:
+    """Whether the clusters leave Wald's test fewer degrees of freedom than it has restrictions."""
+    return box.problem.data.cluster is not None and _least_df(joint) < 2 * len(joint.center) - 1
+
+
 def _sandwich_wald(box: Box, joint: Joint) -> Outcome:
     """Wald's statistic, against Hotelling's law."""
     basis = span(joint.influence / joint.se)
     rank = max(basis.shape[1], 1)
     leverages = np.sum(basis**2, axis=1)
     wishart_df = 1.5 * rank * (rank + 1) / max(leverages @ leverages, 1e-12)
+    if box.problem.data.cluster is not None:
+        wishart_df = min(wishart_df, _least_df(joint))
     df = min(wishart_df - rank + 1, joint.df)
     shrinkage = df / (df + rank - 1)
     statistic = wald(box, joint).statistic
     _, pvalue, draws = _f_outcome(box, shrinkage * statistic, rank, df)
     return Outcome(statistic, pvalue, np.asarray(draws) / shrinkage)
 
-# %% ../../nbs/fit/block_test.ipynb #6a1e927c
+# %% ../../nbs/fit/block_test.ipynb #e69fa01d
+def _orthonormalised(columns: Array, root: Root) -> tuple[Array, Array]:
+    """Combinations of `columns` whose information is the identity, and the Cholesky factor of the columns' own."""
+    triangle = np.linalg.qr(root.times(columns), mode="r")
+    return linalg.solve_triangular(triangle, columns.T, trans="T").T, triangle
+
+
 def _firth_loss(data: Regression, eta: Array) -> tuple[float, Array]:
     """Minus the penalised log-likelihood, and its gradient in `eta`."""
-    basis, triangle = np.linalg.qr(data.X * data.root_curvature(eta)[:, None])
+    root = data.root(eta)
+    whitened, triangle = _orthonormalised(data.X, root)
     loss = len(eta) * data.mean_loss(eta) - np.log(np.abs(np.diag(triangle))).sum()
-    return loss, -data.scores(eta) - np.sum(basis**2, axis=1) * data.family.skew(eta) / 2
+    return loss, -data.scores(eta) - root.leverage_scores(whitened)
 
 
 def _least_firth_loss(data: Regression, columns: Array, start: Array) -> float:
     """The least of that loss over the predictors `start + columns @ step`."""
     if not columns.shape[1]:
         return _firth_loss(data, start)[0]
-    root = data.root_curvature(start)[:, None]
-    axes = np.linalg.qr(columns * root)[0] / root  # along these the Hessian is nearly the identity
+    axes = _orthonormalised(columns, data.root(start))[0]
 
     def objective(step: Array) -> tuple[float, Array]:
         loss, gradient = _firth_loss(data, start + axes @ step)
@@ -89,7 +106,7 @@ def _least_firth_loss(data: Regression, columns: Array, start: Array) -> float:
 
     return float(optimize.minimize(objective, np.zeros(axes.shape[1]), jac=True, method="BFGS").fun)
 
-# %% ../../nbs/fit/block_test.ipynb #bc87d8ba
+# %% ../../nbs/fit/block_test.ipynb #2792337d
 def _likelihood_ratio(box: Box, functionals: Array, values: Array) -> Finding:
     every = np.arange(box.problem.data.X.shape[1])
     eta = box.problem.data.predictor(box.engine.coefficients(every).center)
@@ -101,7 +118,8 @@ def _likelihood_ratio(box: Box, functionals: Array, values: Array) -> Finding:
     offset = data.predictor(np.linalg.lstsq(rows, values / lengths)[0])
     restricted = replace(data, X=np.asfortranarray(columns), factors=np.zeros(columns.shape[1]), offset=offset)
     # Only at the plain maximum do the scores vanish.
-    firth = np.linalg.norm(data.scores(eta) / data.root_curvature(eta) @ span(data.linearised(eta).X)) > 1e-5
+    root = data.root(eta)
+    firth = np.linalg.norm(root.residuals(data.scores(eta)) @ span(root.times(data.X))) > 1e-5
     start = np.linalg.lstsq(columns, eta - offset)[0]
     null_eta = refit(restricted, restricted.free, firth=bool(firth), start=start).eta
     if firth:
@@ -127,16 +145,19 @@ def classical_test(box: Box, functionals: Array, values: Array) -> Finding:
     if trusted and not box.problem.data.loss.quadratic:
         return _likelihood_ratio(box, functionals, values)
     joint = box.engine.combinations(functionals)
-    outcome = (wald if trusted else _sandwich_wald)(box, replace(joint, center=joint.center - values))
+    errors = replace(joint, center=joint.center - values)
+    if _too_few_clusters(box, joint):
+        return Finding(f"Largest error of {len(values):,} restrictions", largest_error(box, errors))
+    outcome = (wald if trusted else _sandwich_wald)(box, errors)
     return Finding(f"{'F' if trusted else 'Sandwich Wald'} test of {len(values):,} restrictions", outcome)
 
-# %% ../../nbs/fit/block_test.ipynb #f9df1fb2
+# %% ../../nbs/fit/block_test.ipynb #a8cef1a2
 class _Outside(NamedTuple):
     """The fit without a block, as a least-squares problem."""
 
     working: Regression  # of the outside columns, each of mean square one
     suspects: Array  # among those
-    root: Array
+    root: Root
     residuals: Residuals
 
     def selected(self, component: Array, level: float) -> Array:
@@ -158,20 +179,21 @@ def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array
     rest = data.columns(others)
     suspects = np.union1d(rest.free, np.flatnonzero(np.isin(others, possible)))
     fit = refit(rest, independent_columns(rest.X, suspects), firth=True)
-    root = data.root_curvature(fit.eta)
-    X = rest.X * root[:, None]
-    X *= math.sqrt(n) / column_norms(X)
+    root = data.root(fit.eta)
+    X = root.times(rest.X)
+    lengths = column_norms(X)
+    X = X * (math.sqrt(n) / np.where(lengths > 0, lengths, 1))
     df = n - len(engine.models.clear) if data.family.noise_is_estimated else math.inf
-    residuals = Residuals(fit.scores / root, span(X[:, suspects]), engine.noise, df)
+    residuals = Residuals(root.residuals(fit.scores), span(X[:, suspects]), engine.noise, df, root)
     return _Outside(Regression.of(X, np.zeros(n), factors=rest.factors), suspects, root, residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #779282e2
+# %% ../../nbs/fit/block_test.ipynb #a7c8146e
 _COMPONENTS = 5
 
 
 def _block_columns(problem: Problem, slots: Array, outside: _Outside) -> Array:
     """The block's working columns with its factors' reference levels, clear of the free columns, at length one."""
-    columns = np.c_[problem.data.X[:, slots], reference_levels(problem, slots)] * outside.root[:, None]
+    columns = outside.root.times(np.c_[problem.data.X[:, slots], reference_levels(problem, slots)])
     return unit_columns(outside.cleared(columns, outside.working.free), 0)
 
 
@@ -186,7 +208,7 @@ def component_scores(engine: Engine, slots: Array) -> Joint:
         directions[:, [k]] = outside.cleared(component[:, None], outside.selected(component, level))
     return engine.options.covariance.joint(outside.residuals.values @ directions, directions, outside.residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #1abcb2e6
+# %% ../../nbs/fit/block_test.ipynb #6650ea9e
 def _factor_scores(engine: Engine, slots: Array) -> Joint:
     terms = read_terms(engine.problem)
     data = terms.data
@@ -202,7 +224,7 @@ def _factor_scores(engine: Engine, slots: Array) -> Joint:
     residuals = outside.residuals
     if data.family.noise_is_estimated:
         basis = span(levels)
-        left = project_out(basis, data.scores(rest.predictor(coef)) / outside.root)
+        left = project_out(basis, outside.root.residuals(data.scores(rest.predictor(coef))))
         df = max(len(left) - len(outside.suspects) - basis.shape[1], 1)
         residuals = residuals._replace(noise=math.sqrt(left @ left / df), df=df)
     return engine.options.covariance.joint(residuals.values @ directions, directions, residuals)
@@ -237,7 +259,7 @@ def block_test(box: Box, slots: Array) -> Finding:
     largest = largest_error(box, box.select(slots))
     return _strongest("Block test", _component_tests(box, slots) | {"largest member": (0.4, largest)})
 
-# %% ../../nbs/fit/block_test.ipynb #a3e20d60
+# %% ../../nbs/fit/block_test.ipynb #ccd987d0
 def equations_test(box: Box, slots: Array, weights: Array, values: Array) -> Finding:
     """Test that `weights @ beta[slots] = values`, in the user's units."""
     joint = box.combinations(slots, weights)
@@ -245,6 +267,7 @@ def equations_test(box: Box, slots: Array, weights: Array, values: Array) -> Fin
     statistic = largest_gap(joint, values)
     draws = box.maxima(joint, slots, weights)
     largest = Outcome(statistic, simulated_pvalue(statistic, draws), draws)
-    if 4 * len(values) > len(joint.influence):
+    if 4 * len(values) > len(joint.influence) or _too_few_clusters(box, joint):
         return Finding("Debiased lasso test (largest error)", largest)
-    return _strongest("Debiased lasso test", {"Wald": (0.5, wald(box, errors)), "largest error": (0.5, largest)})
+    quadratic = (wald if box.problem.data.cluster is None else _sandwich_wald)(box, errors)
+    return _strongest("Debiased lasso test", {"Wald": (0.5, quadratic), "largest error": (0.5, largest)})

@@ -76,7 +76,7 @@ def as_tested(claim: Claim, problem: Problem) -> Claim:
     description = claim.description if len(penalised) == len(claim.slots) else words
     return replace(claim, description=description, slots=penalised, zero=True)
 
-# %% ../../nbs/fit/claims.ipynb #cc4c1866
+# %% ../../nbs/fit/claims.ipynb #9d916697
 def is_global(problem: Problem, slots: Array) -> bool:
     """Whether `slots` hold every penalised column, and not the intercept."""
     return not np.delete(problem.data.factors, slots).any() and slots[0] >= problem.model.intercept
@@ -85,7 +85,8 @@ def is_global(problem: Problem, slots: Array) -> bool:
 def _joint_test(box: Box, claim: Claim) -> Finding:
     """The test of several restrictions at once."""
     problem = box.problem
-    if not box.engine.is_classical and claim.zero and is_global(problem, claim.slots):
+    prefers_draws = not box.engine.is_classical or problem.data.cluster is not None
+    if prefers_draws and claim.zero and is_global(problem, claim.slots):
         return global_test(box, claim.slots)
     if box.engine.is_classical:
         count = len(claim.slots)
@@ -110,9 +111,11 @@ def _own_test(box: Box, claim: Claim) -> Finding | None:
         return sparsity_test(box.problem, s, box.n_draws, box.seed, box.n_jobs)
     return None
 
-# %% ../../nbs/fit/claims.ipynb #490069cc
+# %% ../../nbs/fit/claims.ipynb #8720b9ce
 def claim_test(box: Box, claim: Claim, simultaneous: bool) -> Finding:
     """What `fit.test` reports."""
+    if box.problem.model.intercept and not box.problem.has_intercept and 0 in claim.slots:
+        raise ValueError(f"The null names the intercept, but family={box.problem.data.loss.name!r} has none. Drop it.")
     if claim.parts:
         findings = [claim_test(box, part, simultaneous) for part in claim.parts]
         return max(findings, key=lambda found: (found.outcome.pvalue, -found.outcome.statistic))

@@ -16,7 +16,8 @@ import numpy as np
 from ..core.bootstrap import simulated_pvalue
 from ..core.checks import Array
 from ..core.parallel import parallel_map, stream
-from ..core.projection import column_norms, project_out
+from ..core.projection import column_norms
+from ..families.base import has_known_law
 from .box import Box, Finding, Outcome
 from ..inputs.design import remembered
 from ..inputs.factors import reference_level
@@ -94,7 +95,7 @@ def principal_axes(columns: Array) -> tuple[Array, Array]:
     axes = vectors[:, kept] if wide else columns @ vectors[:, kept] / np.sqrt(values[kept])
     return values[kept], axes
 
-# %% ../../nbs/fit/global_test.ipynb #6d6c9850
+# %% ../../nbs/fit/global_test.ipynb #fb779943
 _WEIGHTS = {"largest score": 0.4, "sum of squared scores": 0.35, "whitened sum": 0.15, "largest contrast": 0.1}
 
 
@@ -123,9 +124,7 @@ class _Geometry(NamedTuple):
 
 
 def _geometry(problem: Problem, chance: Chance, slots: Array, n_jobs: int | None) -> _Geometry:
-    columns = np.c_[problem.data.X[:, slots], reference_levels(problem, slots)]
-    columns *= chance.root[:, None]
-    units = unit_columns(project_out(chance.basis, columns), 1e-7 * column_norms(columns))
+    units = unit_columns(chance.cleared(np.c_[problem.data.X[:, slots], reference_levels(problem, slots)]), 0)
     single = np.asfortranarray(units, np.float32)
     return _Geometry(single, near_contrasts(single, n_jobs), *principal_axes(units))
 
@@ -142,7 +141,22 @@ def _evidence(values: Array) -> Array:
 def _weighted_evidence(statistics: Array) -> Array:
     return np.column_stack([_evidence(values) for values in statistics.T]) + np.log(list(_WEIGHTS.values()))
 
-# %% ../../nbs/fit/global_test.ipynb #d6341394
+# %% ../../nbs/fit/global_test.ipynb #814fc077
+def _scheme(box: Box, chance: Chance) -> str:
+    """The name of the method of `chance` that draws this fit's responses."""
+    problem = box.problem
+    family = problem.data.family
+    if problem.data.cluster is not None:
+        return chance.scheme("permutation")
+    if family.noise_is_estimated and not problem.model.intercept:  # no shuffle would move the mean
+        return "sign_flips"
+    if box.engine.options.covariance.trusts_model:
+        return chance.scheme("permutation")
+    if not family.variance_is_exact:
+        return "sign_flips"
+    return chance.scheme("permutation") if has_known_law(family) and not problem.weighted else "wild_bootstrap"
+
+# %% ../../nbs/fit/global_test.ipynb #53516027
 _BATCH = 256  # draws per task; changing it changes every seeded answer
 _GLOBAL_KEY = int.from_bytes(b"any?")
 
@@ -158,12 +172,12 @@ def global_test(box: Box, slots: Array) -> Finding:
     tested = np.isin(np.arange(problem.data.X.shape[1]), slots)
     chance = Chance.of(replace(problem, data=replace(problem.data, factors=1.0 * tested)))
     compute = partial(_geometry, problem, chance, slots, box.n_jobs)
-    geometry = remembered(problem.design, "global test", (tested.tobytes(), chance.root.tobytes()), compute)
+    cluster = None if problem.data.cluster is None else problem.data.cluster.tobytes()
+    settings = (tested.tobytes(), chance.root.tobytes(), chance.basis.tobytes(), cluster, chance.correlation)
+    geometry = remembered(problem.design, "global test", settings, compute)
     if not len(geometry.eigenvalues):
         raise ValueError("The unpenalized columns determine all the others. Name fewer in unpenalized.")
-    trusted = box.engine.options.covariance.trusts_model or problem.data.family.variance_is_exact
-    keeps_mean = problem.data.family.noise_is_estimated and not problem.model.intercept  # no shuffle would move it
-    scheme = chance.scheme("permutation") if trusted and not keeps_mean else "sign_flips"
+    scheme = _scheme(box, chance)
     batches = parallel_map(
         _draw_batch,
         range(math.ceil(box.n_draws / _BATCH)),

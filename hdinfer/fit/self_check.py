@@ -8,20 +8,24 @@ __all__ = ['studentised_residuals', 'resampled', 'plausible_sizes', 'FittedPlant
 # %% ../../nbs/fit/self_check.ipynb #c0e8b5fe
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..core.checks import Array
+from ..core.parallel import stream
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..engines.drawn_models import draw_models
 from .box import Box
 from ..inputs.factors import ModelTerms, read_terms
 from ..inputs.regression import Regression
-from ..simulation.planting import Planter
+from ..simulation.chance import two_point
+from ..simulation.planting import Planter, coupled, ranked_responses, redrawn
 from ..solvers.averaging import member_columns
+from ..solvers.clusters import within_correlation
 from ..solvers.refit import refit
 
-# %% ../../nbs/fit/self_check.ipynb #42af6e6d
+# %% ../../nbs/fit/self_check.ipynb #b53f466a
 def studentised_residuals(data: Regression, columns: Array, eta: Array) -> Array:
     """Each row's weighted residual over the root of one minus its leverage; NaN for a row fitted by itself."""
     root = data.root_curvature(eta)
@@ -29,15 +33,14 @@ def studentised_residuals(data: Regression, columns: Array, eta: Array) -> Array
     return data.scores(eta) / root / np.sqrt(np.where(spare > 1e-6, spare, np.nan))
 
 
-def resampled(residuals: Array, by_row: bool, rng: np.random.Generator) -> Array:
+def resampled(residuals: Array, by_row: bool, rng: np.random.Generator, cluster: Array | None = None) -> Array:
     """Noise of mean zero like the `residuals`: shuffled among the rows, or `by_row` with Mammen's multipliers."""
     known = ~np.isnan(residuals)
     drawn = rng.choice(residuals[known] - residuals[known].mean(), len(residuals))
     if not by_row:
         return drawn
-    golden = (1 + math.sqrt(5)) / 2
-    multipliers = np.where(rng.random(len(residuals)) < golden / math.sqrt(5), 1 - golden, golden)
-    return np.where(known, residuals * multipliers, drawn)
+    multipliers = two_point(rng, 1, len(residuals))
+    return np.where(known, residuals * (multipliers if cluster is None else multipliers[cluster]), drawn)
 
 # %% ../../nbs/fit/self_check.ipynb #19c668cb
 def _term_sizes(terms: ModelTerms, members: Array) -> Array:
@@ -74,7 +77,7 @@ def plausible_sizes(terms: ModelTerms, n_jobs: int | None) -> list[Array]:
     fallback = _term_sizes(terms, _nearest_term(terms))
     return [(sizes if len(sizes) else fallback)[:most] for sizes in drawn]
 
-# %% ../../nbs/fit/self_check.ipynb #f356492e
+# %% ../../nbs/fit/self_check.ipynb #a2db1c09
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedPlanter(Planter):
     """Draws responses like a fit's own. `noise` holds its studentised residuals, and `sizes` a typical model's."""
@@ -84,6 +87,7 @@ class FittedPlanter(Planter):
     fitted: Array  # those effects, and zero elsewhere
     by_row: bool  # whether each row keeps its own variance
     excess: float  # the variance of the counts' multipliers
+    eta: Array  # the fit's own linear predictor
 
     @property
     def covariates(self) -> Array:
@@ -95,7 +99,10 @@ class FittedPlanter(Planter):
         if min(counts) < max(counts):
             notes += (f"The replicates have {min(counts)} to {max(counts)} signals; a typical one is shown.",)
         if self.family.noise_is_estimated:
-            notes += (f"The noise was drawn from the fit's residuals{', row by row' if self.by_row else ''}.",)
+            unit = "row by row" if self.problem.data.cluster is None else "cluster by cluster"
+            notes += (f"The noise was drawn from the fit's residuals{f', {unit}' if self.by_row else ''}.",)
+        if not self.family.sums_over_rows:
+            notes += ("The times have the fit's own baseline hazard, censoring and ties.",)
         if self.excess > 0:
             notes += (f"The counts are negative binomial, with variance mean + {self.excess:.2g} mean².",)
         return notes
@@ -115,15 +122,33 @@ class FittedPlanter(Planter):
             coef[slots] = size * effects / math.sqrt(np.mean((X[:, slots] @ effects) ** 2))
         return coef
 
-    def around(self, eta: Array, rng: np.random.Generator) -> Array:
+    def independent(self, eta: Array, rng: np.random.Generator) -> Array:
+        data = self.problem.data
         if self.family.noise_is_estimated:
-            return eta + resampled(self.noise, self.by_row, rng) / np.sqrt(self.problem.data.weights)
+            return eta + resampled(self.noise, self.by_row, rng, data.cluster) / np.sqrt(data.weights)
         if self.excess > 0:
             multipliers = rng.gamma(1 / self.excess, self.excess, len(eta))
             eta = eta + np.log(np.maximum(multipliers, 1e-300))
-        return super().around(eta, rng)
+        return redrawn(data, self.eta, eta, rng)
 
-# %% ../../nbs/fit/self_check.ipynb #fb351d7e
+# %% ../../nbs/fit/self_check.ipynb #cfa02c16
+def _latent_correlation(planter: FittedPlanter, rng: np.random.Generator) -> float:
+    data = planter.problem.data
+    cluster = data.cluster
+    if cluster is None or planter.family.noise_is_estimated:
+        return 0.0
+    root = data.root_curvature(planter.eta) if data.loss.sums_over_rows else 1
+
+    def likeness(y: Array) -> float:
+        return within_correlation(data.loss.scores(y, planter.eta, data.weights) / root, cluster)
+
+    ranked = ranked_responses(partial(planter.independent, planter.eta, rng))
+    tried = [0, 0.2, 0.4, 0.6, 0.8, 0.9, 1]
+    reached = [np.mean([likeness(coupled(ranked, cluster, latent, rng)) for _ in range(20)]) for latent in tried]
+    own = likeness(data.y)
+    return float(np.interp(own, np.maximum.accumulate(reached), tried)) if own > 0 else 0.0
+
+# %% ../../nbs/fit/self_check.ipynb #3c7f73cb
 def planter_like(box: Box) -> Planter:
     """A planter of responses like the fit's own."""
     problem = box.problem
@@ -132,7 +157,10 @@ def planter_like(box: Box) -> Planter:
     family = data.family
     if not family.noise_is_estimated:
         if problem.weighted:
-            raise ValueError("calibrate takes sample_weight for family='gaussian' only. Refit without the weights.")
+            raise ValueError(
+                "calibrate takes sample_weight for family='gaussian' only, and no counts of trials. Refit without the "
+                "weights, and with a row for each trial."
+            )
         data = replace(data, weights=np.ones(len(data.y)))  # the engine may have lowered them for overdispersion
     width = data.X.shape[1]
     free = terms.data.free
@@ -144,11 +172,11 @@ def planter_like(box: Box) -> Planter:
         excess = max(data.dispersion(fit.eta, len(columns)) - 1, 0) / family.mean(fit.eta).mean()
     models = plausible_sizes(terms, box.n_jobs)
     is_free = np.isin(np.arange(width), free)
-    return FittedPlanter(
+    planter = FittedPlanter(
         replace(problem, data=data),
         family,
         sizes=sorted(models, key=len)[len(models) // 2],
-        mean=data.y.mean(),
+        mean=data.y.mean() if family.has_intercept else 0.0,
         noise=studentised_residuals(data, columns, fit.eta),
         df=None,
         reported=None if len(box.slots) == len(problem.model.kept) else box.slots,
@@ -157,4 +185,6 @@ def planter_like(box: Box) -> Planter:
         fitted=np.where(is_free, fit.coef, 0),
         by_row=not box.engine.options.covariance.trusts_model,
         excess=excess,
+        eta=fit.eta,
     )
+    return replace(planter, correlation=_latent_correlation(planter, stream(box.seed, int.from_bytes(b"like"))))

@@ -9,6 +9,7 @@ __all__ = ['sequential_outcome', 'can_bootstrap_sparsity', 'sparsity_test']
 import math
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
@@ -16,12 +17,13 @@ import numpy as np
 from ..core.bootstrap import simulated_pvalue
 from ..core.checks import Array
 from ..core.parallel import parallel_imap, stream
-from ..families.base import Family
 from .box import Finding, Outcome
 from ..inputs.problem import Problem
+from ..inputs.regression import Regression
+from ..simulation.planting import redrawn
 from ..solvers.best_likelihood import Searched, best_deviances
 from ..solvers.kernels import NO_KERNEL, kernel_of
-from ..solvers.laplace import Likelihood
+from ..solvers.laplace import Likelihood, likelihood_of
 
 # %% ../../nbs/fit/sparsity_test.ipynb #1acb27c3
 def _gain(space: Searched, data: Likelihood, s: int) -> tuple[float, Array]:
@@ -46,7 +48,7 @@ def sequential_outcome(statistic: float, draws: Iterable[float]) -> Outcome:
             return Outcome(statistic, reached / len(seen), np.array(seen))
     return Outcome(statistic, simulated_pvalue(statistic, np.array(seen)), np.array(seen))
 
-# %% ../../nbs/fit/sparsity_test.ipynb #7bd5415b
+# %% ../../nbs/fit/sparsity_test.ipynb #f51b537e
 _MOST_WORK = 2e8  # rows x columns x the largest model's size squared
 
 
@@ -55,31 +57,34 @@ def can_bootstrap_sparsity(problem: Problem, s: int) -> bool:
     data = problem.data
     if not data.family.variance_is_exact or kernel_of(data.loss) == NO_KERNEL or (data.weights % 1).any():
         return False
+    if data.cluster is not None or (problem.weighted and not data.loss.sums_over_rows):
+        return False
     columns = data.X.shape[1] - problem.model.intercept
     return s + 2 <= min(columns, data.information / 3) and data.X.size * (s + 2) ** 2 <= _MOST_WORK
 
-# %% ../../nbs/fit/sparsity_test.ipynb #d4d74a5d
+# %% ../../nbs/fit/sparsity_test.ipynb #67dcab1c
 _BATCH = 16  # draws per task; changing it changes every seeded answer
 _SPARSITY_KEY = int.from_bytes(b"few?")
 
 
-def _draw_batch(
-    batch: int, space: Searched, data: Likelihood, family: Family, eta: Array, s: int, seed: int
-) -> list[float]:
+def _drawn_likelihood(data: Regression, eta: Array, rng: np.random.Generator) -> Likelihood:
+    return likelihood_of(replace(data, y=redrawn(data, eta, eta, rng)), data.offset)
+
+
+def _draw_batch(batch: int, space: Searched, data: Regression, eta: Array, s: int, seed: int) -> list[float]:
     rng = stream(seed, _SPARSITY_KEY, batch)
-    return [_gain(space, data._replace(y=family.simulate(rng, eta, data.weights)), s)[0] for _ in range(_BATCH)]
+    return [_gain(space, _drawn_likelihood(data, eta, rng), s)[0] for _ in range(_BATCH)]
 
 
 def sparsity_test(problem: Problem, s: int, n_draws: int, seed: int, n_jobs: int | None) -> Finding:
     """Test that at most `s` coefficients are nonzero, with up to `n_draws` bootstrap draws."""
     data = problem.data
     space = Searched.of(data.X, int(problem.model.intercept))
-    likelihood = Likelihood(kernel_of(data.loss), np.array(data.y), np.array(data.weights), np.array(data.offset))
-    statistic, eta = _gain(space, likelihood, s)
+    statistic, eta = _gain(space, likelihood_of(data, data.offset), s)
     batches = parallel_imap(
         _draw_batch,
         range(math.ceil(n_draws / _BATCH)),
-        shared=(space, likelihood, data.family, eta, s, seed),
+        shared=(space, data.columns(np.empty(0, int)), eta, s, seed),
         n_jobs=n_jobs,
         description="Best subsets",
     )

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DrawResponses', 'CHANCE_SEARCHES', 'REFERENCES', 'searched_fits', 'chance_draws', 'r_squared', 'find_strata',
-           'split_pattern', 'Chance']
+           'split_pattern', 'two_point', 'Chance']
 
 # %% ../../nbs/simulation/chance.ipynb #7e58b3b6
 import math
@@ -21,6 +21,7 @@ from ..families.base import Family, has_known_law
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
 from ..solvers.best_subset import SEARCHES, best_fits
+from ..solvers.clusters import cluster_sums, whitened, within_correlation
 from ..solvers.convex_fit import convex_fit
 from ..solvers.lamm import lamm_fits
 from ..solvers.lasso import baseline_fit
@@ -110,10 +111,13 @@ def find_strata(covariates: Array, scores: Array) -> list[Array]:
             strata.append(rows)
     return strata
 
-# %% ../../nbs/simulation/chance.ipynb #c3e596a5
+# %% ../../nbs/simulation/chance.ipynb #86dabda4
 def split_pattern(data: Regression) -> Array | None:
     """If the weights count trials of two classes: two rows that differ in outcome alone. Otherwise None."""
-    two_classes = data.loss.variance_is_exact if isinstance(data.loss, Family) else len(np.unique(data.y)) == 2
+    if isinstance(data.loss, Family):
+        two_classes = data.loss.variance_is_exact and has_known_law(data.loss)
+    else:
+        two_classes = len(np.unique(data.y)) == 2
     if not two_classes or data.weights.max() == 1 or (data.weights % 1).any():
         return None
     patterns = _patterns(np.c_[data.X, data.offset])
@@ -121,7 +125,60 @@ def split_pattern(data: Regression) -> Array | None:
     differing = np.flatnonzero(data.y != data.y[first])
     return np.array([first[differing[0]], differing[0]]) if len(differing) else None
 
-# %% ../../nbs/simulation/chance.ipynb #6f279e65
+# %% ../../nbs/simulation/chance.ipynb #4f034c38
+def _baselines(data: Regression) -> Array | None:
+    """For each row, the number of its baseline hazard. None for a model that has no such thing."""
+    if data.loss.sums_over_rows:
+        return None
+    strata = data.family.response_arguments(data.y).get("strata")
+    return np.zeros(len(data.y), int) if strata is None else np.unique(strata, return_inverse=True)[1]
+
+
+def _root_variances(data: Regression, eta: Array) -> Array:
+    """The standard deviation of each row's score under the baseline."""
+    if data.loss.sums_over_rows:
+        return data.root_curvature(eta)
+    return np.sqrt(data.weights * np.mean(data.scores(eta) ** 2 / data.weights))
+
+# %% ../../nbs/simulation/chance.ipynb #81fc2bc7
+def _cluster_means(values: Array, cluster: Array) -> Array:
+    """`values` with each row replaced by the mean of its cluster. The clusters are numbered from zero."""
+    return (cluster_sums(values, cluster).T / np.bincount(cluster)).T[cluster]
+
+
+def _whitening(data: Regression, scores: Array) -> float:
+    """The correlation to whiten for; exactly one if each cluster repeats a single response."""
+    if data.cluster is None:
+        return 0.0
+    first = np.unique(data.cluster, return_index=True)[1][data.cluster]
+    return 1.0 if np.array_equal(data.y, data.y[first]) else within_correlation(scores, data.cluster)
+
+
+def _whiten(values: Array, cluster: Array | None, correlation: float) -> Array:
+    if cluster is None:
+        return values
+    if correlation < 1:
+        return whitened(values, cluster, correlation)
+    return (_cluster_means(values, cluster).T / np.sqrt(np.bincount(cluster)[cluster])).T
+
+# %% ../../nbs/simulation/chance.ipynb #079efbf3
+def two_point(rng: np.random.Generator, skew: float, shape: int | tuple[int, int]) -> Array:
+    """Numbers that take two values, with mean zero, variance one and third moment `skew`."""
+    high = (skew + math.sqrt(skew**2 + 4)) / 2
+    return np.where(rng.random(shape) < high**2 / (1 + high**2), -1 / high, high)
+
+# %% ../../nbs/simulation/chance.ipynb #e5fa92b1
+def _matched(responses: Array, scores: Array, cluster: Array) -> Array:
+    """Each row of `responses`, scaled to vary as much as `scores` does between clusters, and within them."""
+    both = np.c_[scores, responses.T]
+    between = _cluster_means(both, cluster)
+    matched = np.zeros_like(both)
+    for part in (between, both - between):
+        lengths = column_norms(part)
+        matched += part * (lengths[0] / np.where(lengths > 0, lengths, 1))
+    return matched[:, 1:].T
+
+# %% ../../nbs/simulation/chance.ipynb #167a065b
 REFERENCES = ("permutation", "gaussian")
 
 
@@ -134,6 +191,7 @@ class Chance:
     root: Array  # the rows' weights
     basis: Array  # of the weighted free columns
     scores: Array  # standardised, and clear of the free columns
+    correlation: float = 0.0  # within clusters; the basis, scores and columns are whitened for it
 
     @classmethod
     def of(cls, problem: Problem) -> "Chance":
@@ -146,7 +204,7 @@ class Chance:
             raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
         if isinstance(data.loss, Family):
             eta = data.predictor(baseline_fit(data))
-            root = data.root_curvature(eta)
+            root = _root_variances(data, eta)
             scores = data.scores(eta) / root
         else:  # the curvature is no variance, and it is the unweighted scores that are alike from row to row
             eta = data.predictor(fit.coef)
@@ -154,16 +212,25 @@ class Chance:
             scores = fit.scores / data.weights
             if not fit.converged:
                 warn("The baseline's fit did not converge, so the p-value may be wrong. Use a smooth loss.")
-        basis = span(data.X[:, data.free] * root[:, None])
-        return cls(data, eta, root, basis, project_out(basis, scores))
+        free = data.X[:, data.free]
+        if (baselines := _baselines(data)) is not None:
+            free = np.c_[free, baselines[:, None] == np.arange(1, baselines.max() + 1)]
+        correlation = _whitening(data, scores)
+        basis = span(_whiten(free * root[:, None], data.cluster, correlation))
+        scores = project_out(basis, _whiten(scores, data.cluster, correlation))
+        return cls(data, eta, root, basis, scores, correlation)
+
+    def cleared(self, columns: Array) -> Array:
+        """`columns` weighted, whitened and clear of the free columns. Any that those span are zero."""
+        weighted = columns * self.root[:, None]
+        cleared = project_out(self.basis, _whiten(weighted, self.data.cluster, self.correlation))
+        cleared[:, column_norms(cleared) <= 1e-7 * column_norms(weighted)] = 0
+        return cleared
 
     @cached_property
     def X(self) -> Array:
-        """The model matrix, weighted and clear of the free columns. Columns that those span are zero."""
-        weighted = self.data.X * self.root[:, None]
-        cleared = project_out(self.basis, weighted)
-        cleared[:, column_norms(cleared) <= 1e-7 * column_norms(weighted)] = 0
-        return cleared
+        """The model matrix, `cleared`."""
+        return self.cleared(self.data.X)
 
     @cached_property
     def strata(self) -> list[Array]:
@@ -172,12 +239,16 @@ class Chance:
         if np.count_nonzero(np.ptp(covariates, axis=0)) > 1:  # the scores' law often follows their joint effect
             first = np.unique(patterns := _patterns(covariates), return_index=True)[1][patterns]
             covariates = np.c_[covariates, self.eta[first]]
-        return find_strata(covariates, self.scores)
+        baselines = _baselines(self.data)
+        if baselines is None:
+            return find_strata(covariates, self.scores)
+        sharing = [np.flatnonzero(baselines == baseline) for baseline in range(baselines.max() + 1)]
+        return [rows[alike] for rows in sharing for alike in find_strata(covariates[rows], self.scores[rows])]
 
     @cached_property
     def unseen(self) -> Array | None:
         """For binomial rows that count trials: a unit vector orthogonal to every column. Otherwise None."""
-        pair = split_pattern(self.data) if has_known_law(self.data.loss) else None
+        pair = split_pattern(self.data) if has_known_law(self.data.loss) and self.data.cluster is None else None
         if pair is None:
             return None
         contrast = np.zeros(len(self.scores))
@@ -220,6 +291,12 @@ class Chance:
         """The scores with random signs, so that each row keeps its own variance."""
         return self.clear(rng.choice([-1.0, 1.0], (count, len(self.scores))) * self.scores)
 
+    def wild_bootstrap(self, rng: np.random.Generator, count: int) -> Array:
+        """The scores times one multiplier for each cluster, or for each row if there are no clusters."""
+        cluster = np.arange(len(self.scores)) if self.data.cluster is None else self.data.cluster
+        multipliers = two_point(rng, 0.5, (count, cluster.max() + 1))[:, cluster]
+        return self.clear(_matched(self.clear(multipliers * self.scores), self.scores, cluster))
+
     def simulate_y(self, rng: np.random.Generator, count: int) -> Array:
         """Responses from the baseline's own law."""
         return self.data.family.simulate(rng, np.tile(self.eta, (count, 1)), self.data.weights)
@@ -238,7 +315,11 @@ class Chance:
         """The name of the method that draws responses for a `reference=` argument."""
         check_option("reference", reference, REFERENCES)
         if reference == "gaussian":
+            if self.data.cluster is not None:
+                raise ValueError("reference='gaussian' takes the rows to be independent. Leave it out with cluster.")
             return "multipliers"
+        if self.data.cluster is not None or (not self.data.loss.sums_over_rows and np.ptp(self.data.weights) > 0):
+            return "wild_bootstrap"
         alike = np.ptp(self.eta) <= 1e-12 and np.ptp(self.data.weights) == 0 and self.unseen is None
         return "simulations" if has_known_law(self.data.loss) and not alike else "permutations"
 
@@ -258,7 +339,7 @@ class Chance:
     def dispersion_doubts(self, columns: Array) -> tuple[str, ...]:
         """For draws that take the family's variance on trust: a doubt if y is far from it, even given `columns`."""
         data = self.data
-        if not has_known_law(data.loss):
+        if not has_known_law(data.loss) or data.cluster is not None:
             return ()
         baseline = self._dispersion(self.eta, self.basis.shape[1])
         if 0.25 <= baseline <= 2:

@@ -20,7 +20,7 @@ from ..core.parallel import check_workers, resolve_seed
 from ..core.plots import plot_rates
 from ..core.results import Report
 from . import Study, simulate
-from .planting import Planter, Run
+from .planting import Planter, Run, run_as_given
 
 # %% ../../nbs/simulation/verdict.ipynb #4b8072a2
 @dataclass(frozen=True, repr=False, eq=False)
@@ -124,7 +124,7 @@ def _summarise(study: Study) -> tuple[pd.Series, list[str]]:
     summary["share of false sets"], summary["share of false sets_se"] = _ratio_of_totals(false, sets)
     return summary, ["share of false sets", "power"]
 
-# %% ../../nbs/simulation/verdict.ipynb #a192e4dd
+# %% ../../nbs/simulation/verdict.ipynb #9b1e4996
 def few_draws(alpha: float) -> int:
     """Enough draws for a test at level `alpha` to lose little power."""
     return round(10 / check_number("alpha", alpha, high=1)) - 1
@@ -145,7 +145,7 @@ def measure(
     replicates = check_count("replicates", replicates, minimum=2)
     seed = resolve_seed(rng)
     check_workers(n_jobs, progress)
-    replicate = partial(trial, planter=planter, run=run, alpha=alpha)
+    replicate = partial(trial, planter=planter, run=partial(run_as_given, run, planter.family), alpha=alpha)
     with gathered_warnings():  # the real run repeats any failure
         for _ in range(2 if n_jobs == -1 else 1):
             start = time.perf_counter()
