@@ -147,7 +147,7 @@ def _linear_predictor(X: ArrayLike, beta: ArrayLike, intercept: float) -> Array:
         raise ValueError(f"beta has {len(beta)} entries but X has {X.shape[1]} columns. Give at most one per column.")
     return check_number("intercept", intercept, low=-math.inf) + X[:, : len(beta)] @ beta
 
-# %% ../nbs/datasets.ipynb #e8d876a0
+# %% ../nbs/datasets.ipynb #7e391302
 def simulate_response(
     X: ArrayLike,
     beta: ArrayLike,
@@ -158,7 +158,9 @@ def simulate_response(
     df: float | None = None,
     rng: int | np.random.Generator | None = None,
 ) -> Array:
-    """A "gaussian", "binomial" or "poisson" response for each row of `X`, as floats.
+    """A "gaussian", "binomial", "poisson" or "cox" response for each row of `X`, as floats.
+
+    For "cox" it has two columns: an exponential time, and an event of one, since no time is censored.
 
     `beta` goes by position, and a short one is padded with zeros. For the Gaussian family, `noise` is the
     errors' standard deviation, and `df` (above 2) makes them Student t with that same standard deviation.
@@ -180,4 +182,4 @@ def simulate_response(
         return eta + noise * math.sqrt((df - 2) / df) * generator.standard_t(df, len(eta))
     if noise != 1 or df is not None:
         raise ValueError(f"noise and df apply to family='gaussian' only. Leave them out for family={family!r}.")
-    return model.simulate(generator, eta, np.ones(len(eta)))
+    return model.response_arguments(model.simulate(generator, eta, np.ones(len(eta))))["y"]
