@@ -20,7 +20,7 @@ from ..inputs.row_labels import MIN_CLUSTERS
 from ..inputs.tables import Table
 from ..solvers.refit import refit
 
-# %% ../../nbs/engines/dependence.ipynb #84a624c2
+# %% ../../nbs/engines/dependence.ipynb #c85709fe
 def _standardised(scores: Array, weights: Array) -> Array:
     residuals = scores / np.sqrt(weights)
     residuals = np.clip(residuals - residuals.mean(), -3 * residuals.std(), 3 * residuals.std())
@@ -30,25 +30,25 @@ def _standardised(scores: Array, weights: Array) -> Array:
 class _Pairs(NamedTuple):
     """Sums over some pairs of residuals that have mean zero and variance one."""
 
-    count: float
+    number: float
     products: float
     squares: float  # of the products
     df: float
 
     @property
     def correlation(self) -> float:
-        return min(self.products / self.count, 1)
+        return min(self.products / self.number, 1)
 
     def are_alike(self, rows: int) -> bool:
         if 2 * self.products < 0.1 * rows:
             return False
-        z = self.products / np.sqrt(max(self.squares, self.count))
+        z = self.products / np.sqrt(max(self.squares, self.number))
         return bool(special.chdtrc(self.df, self.df + z * np.sqrt(2 * self.df)) < 1e-3)
 
 
 def _within(residuals: Array, codes: Array) -> _Pairs:
     count, products, squares = (
-        (np.sum(np.bincount(codes, values) ** 2) - values @ values) / 2
+        float(np.sum(np.bincount(codes, values) ** 2) - values @ values) / 2
         for values in (np.ones(len(codes)), residuals, residuals**2)
     )
     sizes = np.bincount(codes)
@@ -143,11 +143,11 @@ def _absorbed(problem: Problem) -> str:
             return grouping.doubt("similar columns and similar responses")
     return ""
 
-# %% ../../nbs/engines/dependence.ipynb #4f3f9718
+# %% ../../nbs/engines/dependence.ipynb #9405c755
 def _is_sorted(y: Array) -> bool:
     """Whether `y` only rises or only falls, but for a few fresh starts."""
     steps = np.diff(y.reshape(len(y), -1)[:, 0])
-    return min(np.sum(steps > 0), np.sum(steps < 0)) < 5
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) < 5)
 
 
 def _alike_in_sequence(problem: Problem, residuals: Array) -> str:
