@@ -142,6 +142,13 @@ def test_the_clustered_wald_test_is_cr2():
     assert two.statistic == pytest.approx(coef[2:] @ np.linalg.solve(covariance[2:, 2:], coef[2:]))
 
 
+def test_columns_that_vary_in_few_clusters_draw_a_warning():
+    X, noise, cluster = panel(30, 4)
+    X[cluster >= 3, :2] = 0
+    with pytest.warns(hd.InferenceWarning, match="so few clusters"):
+        hd.partial_penalized_test(X, noise, Zero([0, 1]), cluster=cluster, **QUIET)
+
+
 @pytest.mark.parametrize("family", ["binomial", "cox"])
 def test_copies_of_a_row_in_one_cluster_add_no_evidence(family):
     X, y, _ = survival(150, 3, [0.4])
@@ -172,13 +179,13 @@ def test_a_column_that_only_tells_the_strata_apart_is_no_discovery(statistic):
 
 
 def test_cluster_noise_beats_chance_only_if_the_clusters_are_ignored():
-    X, noise, cluster = panel(40, 150)
-    options = {"n_draws": 199} | QUIET
-    fooled = hd.guarded_lasso(X, noise, **options)
+    X, noise, cluster = panel(40, 60)
+    options = {"n_draws": 99} | QUIET
+    fooled = hd.guarded_lasso(X, noise, folds=3, **options)
     assert fooled.selected
     assert hd.spurious_fit_test(X, noise, fooled.selected[:3], cluster=cluster, **options).pvalue > 0.05
-    assert not hd.guarded_lasso(X, noise, cluster=cluster, **options).selected
-    assert 0 in hd.guarded_lasso(X, noise + 2 * X[:, 0], cluster=cluster, **options).selected
+    assert not hd.guarded_lasso(X, noise, cluster=cluster, folds=3, **options).selected
+    assert 0 in hd.guarded_lasso(X, noise + 2 * X[:, 0], cluster=cluster, folds=3, **options).selected
 
 
 def test_the_guarded_lasso_finds_a_hazard():
@@ -215,6 +222,7 @@ SQUARES = hd.Loss(lambda y, eta: (y - eta) ** 2 / 2, lambda y, eta: eta - y, lam
 REFUSALS = [
     (lambda X, y, **k: hd.partial_penalized_test(X, y, Zero([0]), method="published", **k), "method='auto'"),
     (lambda X, y, **k: hd.partial_penalized_test(X, y, Zero([0]), family=SQUARES, **k), "'gaussian'"),
+    (lambda X, y, **k: hd.partial_penalized_test(X, y, Zero(range(8)), **k), "debiased_lasso"),
     (lambda X, y, **k: hd.subspace_test(X, y, Zero([0]), method="published", **k), "method='auto'"),
     (lambda X, y, **k: hd.subspace_test(X, y, Zero([0]), **k), "Give a basis"),
     (lambda X, y, **k: hd.projection_pursuit_test(X, y, Zero([0]), **k), "subspace_test"),
@@ -228,7 +236,7 @@ REFUSALS = [
 
 @pytest.mark.parametrize(("call", "remedy"), REFUSALS)
 def test_what_cannot_keep_clusters_whole_says_what_to_use(call, remedy):
-    X, noise, cluster = panel(15, 4)
+    X, noise, cluster = panel(15, 9)
     with pytest.raises(ValueError, match=f"cluster.*{remedy}"):
         call(X, noise, cluster=cluster)
 

@@ -38,7 +38,18 @@ def short(name: Any, most: int = 32) -> str:
     text = " ".join(str(name).split())
     return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 + 1 - most :]}"
 
-# %% ../../nbs/core/plots.ipynb #3e9ae9c1
+# %% ../../nbs/core/plots.ipynb #024ec02e
+def _ratio_axis(ax: Any) -> None:
+    from matplotlib import ticker
+
+    decades = np.ptp(np.log10(ax.get_xlim()))
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1.3 else (1, 2, 5) if decades < 3 else (1,)
+    even = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+    ax.xaxis.set_major_locator(even if decades < 0.6 else ticker.LogLocator(subs=steps))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+# %% ../../nbs/core/plots.ipynb #db2ce795
 def plot_intervals(
     ax: Any,
     names: Sequence[Any],
@@ -46,23 +57,34 @@ def plot_intervals(
     xlabel: str,
     marked: Array | None = None,
     reference: float | None = None,
+    ratios: bool = False,
 ) -> Any:
-    """`values` has a row of estimate, lower and upper for each name. Rows that are not `marked` are hollow."""
+    """`values` has a row of estimate, lower and upper for each name. Rows that are not `marked` are hollow.
+
+    With `ratios`, the `values` and the `reference` are logarithms, and their exponentials are drawn.
+    """
+    if ratios:
+        values = np.where(np.abs(values) > 50, np.copysign(np.inf, values), values)  # past any readable axis
     ax = axes(ax, 1.1 + 0.26 * len(names))
     rows = np.arange(len(names))
     marked = np.ones(len(rows), bool) if marked is None else marked
     finite = np.r_[values[np.isfinite(values)], [] if reference is None else [reference]]
     margin = 0.08 * (np.ptp(finite) or 1.0)
-    estimate, lower, upper = np.clip(values, finite.min() - margin, finite.max() + margin).T
+    shown = np.exp if ratios else np.asarray
+    estimate, lower, upper = shown(np.clip(values, finite.min() - margin, finite.max() + margin)).T
+    if ratios:
+        ax.set_xscale("log")
     colors = np.where(marked, BLUE, GREY)
     if reference is not None:
-        ax.axvline(reference, color="black", linewidth=0.8)
+        ax.axvline(float(shown(reference)), color="black", linewidth=0.8)
     ax.hlines(rows, lower, upper, colors=colors)
     ax.scatter(estimate, rows, s=28, facecolors=np.where(marked, BLUE, "white"), edgecolors=colors, zorder=3)
     for end, unbounded, head in [(lower, np.isinf(values[:, 1]), "<"), (upper, np.isinf(values[:, 2]), ">")]:
         ax.scatter(end[unbounded], rows[unbounded], marker=head, color=GREY)
     ax.set_yticks(rows, [short(name) for name in names], parse_math=False)
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=xlabel)
+    if ratios:
+        _ratio_axis(ax)
     return ax
 
 # %% ../../nbs/core/plots.ipynb #94f69cba

@@ -23,17 +23,18 @@ from .box import Box
 from .claims import as_tested, claim_test
 from .groups import Groups, find_groups
 from .intervals import Interval, interval
+from .predict import Forecast, response_scale
 from .self_check import planter_like
 from .signals import Signals, locate_signals
-from .table import coefficient_table, plot_table, step_down_pvalues
+from .table import as_ratios, coefficient_table, plot_table, ratio_name, step_down_pvalues
 from ..inputs.problem import Problem
 from ..nulls.base import Null, claim_notes, place
 from ..nulls.sparse import Sparsity
 from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
-from ..targets.quantities import Target
+from ..targets.quantities import Prediction, Target
 
-# %% ../../nbs/fit/index.ipynb #686aed7c
+# %% ../../nbs/fit/index.ipynb #c62e5f68
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -61,18 +62,34 @@ class DebiasedFit(Report):
 
     @property
     def coef(self) -> pd.Series:
-        """The debiased coefficients, in the units of `X`."""
+        """The debiased coefficients, in the units of `X`. To predict, use `predict`, not `intercept + X @ coef`.
+
+        Each is nearly unbiased but noisy, since nothing shrinks it to zero. A sum over all the columns adds up that
+        noise, and on collinear columns such as spectra it can be wrong by orders of magnitude.
+        """
         return self.summary(adjust=None)["estimate"]
+
+    def _fitted_intercept(self) -> bool:
+        loss = self._problem.data.loss
+        if not loss.has_intercept:
+            raise AttributeError(f"family={loss.name!r} has no intercept: the baseline hazard takes its place.")
+        return self._problem.has_intercept
 
     @property
     def intercept(self) -> float:
-        """The debiased intercept: the linear predictor where every column is zero."""
-        return float(self._box.intercept.center[0]) if self._problem.model.intercept else 0.0
+        """The debiased intercept: the linear predictor where every column is zero. Cox's model has none."""
+        return float(self._box.intercept.center[0]) if self._fitted_intercept() else 0.0
 
     @property
     def intercept_se(self) -> float:
         """The intercept's standard error."""
-        return float(self._box.intercept.se[0]) if self._problem.model.intercept else 0.0
+        return float(self._box.intercept.se[0]) if self._fitted_intercept() else 0.0
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        engine = self._box.engine
+        plenty = engine.is_classical and 10 * len(engine.models.clear) <= self._problem.data.information
+        return Forecast(engine, plain=plenty or self.settings["method"] == "classical")
 
     @cached_property
     def _step_down(self) -> Array:
@@ -89,7 +106,7 @@ class DebiasedFit(Report):
         beyond = " beyond the unpenalized ones" if len(problem.data.free) > problem.model.intercept else ""
         return f"p = {number(pvalue)} (null: no column matters{beyond})"
 
-    def summary(self, alpha: float = 0.05, adjust: str | None = "max") -> pd.DataFrame:
+    def summary(self, alpha: float = 0.05, adjust: str | None = "max", *, exponentiate: bool = False) -> pd.DataFrame:
         """A table with a row for each column: which coefficients are real?
 
         Parameters
@@ -100,6 +117,9 @@ class DebiasedFit(Report):
             How `pvalue_adjusted` allows for the number of tests. "max" (step-down on the simulated maximum),
             "holm" and "bonferroni" control the family-wise error; "bh" and "by" the false discovery rate.
             None repeats `pvalue`.
+        exponentiate
+            Report an `odds_ratio`, `rate_ratio` or `hazard_ratio` in place of `estimate` and `se`, with `lower` and
+            `upper` on that scale. A ratio is for one unit of its column, or against its factor's reference level.
 
         Returns
         -------
@@ -108,11 +128,42 @@ class DebiasedFit(Report):
         """
         alpha = check_number("alpha", alpha, high=1)
         check_option("adjust", adjust, ["max", "holm", "bonferroni", "bh", "by", None])
+        ratio = ratio_name(self._problem) if check_flag("exponentiate", exponentiate) else None
         joint = self._box.joint
         adjusted = joint.pvalues(joint.statistics())
         if adjust is not None:
             adjusted = self._step_down if adjust == "max" else adjust_pvalues(adjusted, adjust)
-        return coefficient_table(self._box, alpha, adjusted).iloc[self._shown]
+        table = coefficient_table(self._box, alpha, adjusted).iloc[self._shown]
+        return table if ratio is None else as_ratios(table, ratio)
+
+    @entry_point
+    def predict(self, X: Any, *, offset: Any = None, scale: str = "response") -> pd.Series:
+        """The predicted mean response at new rows: a value, the probability of `event`, or an expected count.
+
+        For Cox's model it is the relative hazard, against a row at the column means of the fitted data, in the same
+        stratum and with no offset. Predictions come from sparse models and ridge regression, blended by
+        cross-validation at the first call. Only a classical fit that was asked for, or that has ten rows or events
+        for each coefficient, predicts with `coef`.
+
+        Parameters
+        ----------
+        X
+            One row or many. Labelled columns are matched by label, and extra ones are ignored. Factors may have only
+            the levels that were fitted. Columns that were copies share their effect, and constant ones have none.
+        offset
+            The new rows' offset, which a model fitted with one needs.
+        scale
+            "response", or "link" for the linear predictor: the log odds, log mean or log relative hazard.
+
+        Examples
+        --------
+        >>> X, y = hd.datasets.permeability()
+        >>> predicted = hd.debiased_lasso(X[:140], y[:140], rng=0).predict(X[140:])
+        """
+        check_option("scale", scale, ["response", "link"])
+        rows, offsets, labels = Prediction(X, offset)._read(self._problem, "the new X")
+        eta = self._forecast.link(rows, offsets)
+        return pd.Series(eta if scale == "link" else response_scale(self._problem, eta), labels, name="prediction")
 
     @entry_point
     def test(self, null: Null, simultaneous: bool = False) -> TestResult:
@@ -169,7 +220,7 @@ class DebiasedFit(Report):
         >>> result = fit.interval(hd.targets.ExplainedVariance())
         """
         alpha = check_number("alpha", alpha, high=1)
-        return interval(self._box, target, alpha, self._doubts, self.settings)
+        return interval(self._box, self._forecast, target, alpha, self._doubts, self.settings)
 
     @entry_point
     def signals(self, level: float = 0.95, max_size: int = 50) -> Signals:
@@ -226,15 +277,19 @@ class DebiasedFit(Report):
         rng = self._box.seed if rng is None else rng
         return measure("debiased_lasso", coefficient_trial, planter, run, replicates, alpha, rng, n_jobs, progress)
 
-    def plot(self, ax: Any = None, *, kind: str = "intervals", top: int = 15, alpha: float = 0.05) -> Any:
+    def plot(
+        self, ax: Any = None, *, kind: str = "intervals", top: int = 15, alpha: float = 0.05, exponentiate: bool = False
+    ) -> Any:
         """Draw the fit on `ax` or new Matplotlib axes, and return the axes.
 
         `kind="intervals"` shows the `top` coefficients by p-value, and `kind="manhattan"` every column's p-value.
         Filled points are significant after adjustment, at level `alpha`. Columns in very different units are drawn
-        for one standard deviation of each.
+        for one standard deviation of each. `exponentiate` draws odds, rate or hazard ratios, on a log axis.
         """
         check_option("kind", kind, ["intervals", "manhattan"])
-        return plot_table(ax, self.summary(alpha), self._shown, self._problem, kind, check_count("top", top), alpha)
+        top = check_count("top", top)
+        ratios = check_flag("exponentiate", exponentiate)
+        return plot_table(ax, self.summary(alpha), self._shown, self._problem, kind, top, alpha, ratios)
 
     @cached_property
     def _where(self) -> str:
@@ -249,7 +304,12 @@ class DebiasedFit(Report):
         found = f"{np.sum(self.summary()['pvalue_adjusted'] <= 0.05):,} of {len(self._box.slots):,} coefficients"
         noise = {"Noise": number(self.noise)} if self._problem.data.family.noise_is_estimated else {}
         facts = {"Model": self._problem.describe()}
-        if self._problem.data.factors.any():
+        data = self._problem.data
+        if not data.loss.has_intercept:
+            strata = len(np.unique(data.family.response_arguments(data.y).get("strata", 0)))
+            within = f" in {strata:,} strata" if strata > 1 else ""
+            facts["Follow-up"] = f"{np.count_nonzero(data.loss.fold_groups(data.y)):,} events{within}"
+        if data.factors.any():
             facts["Any signal"] = self._any_signal
             facts["Where"] = self._where
         return facts | noise | {"Significant": f"{found}, at a family-wise 5%"}

@@ -27,6 +27,7 @@ from .global_test import principal_axes, reference_levels, unit_columns, whole_f
 from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
+from ..simulation.chance import baseline_numbers, group_means
 from ..solvers.lasso import baseline_fit, scaled_lasso, usual_level
 from ..solvers.refit import refit
 
@@ -151,7 +152,15 @@ def classical_test(box: Box, functionals: Array, values: Array) -> Finding:
     outcome = (wald if trusted else _sandwich_wald)(box, errors)
     return Finding(f"{'F' if trusted else 'Sandwich Wald'} test of {len(values):,} restrictions", outcome)
 
-# %% ../../nbs/fit/block_test.ipynb #a8cef1a2
+# %% ../../nbs/fit/block_test.ipynb #006f5127
+def _for_selection(data: Regression, root: Root, columns: Array) -> Array:
+    """The `columns` in the form in which components and their predictors are chosen."""
+    baselines = baseline_numbers(data)
+    if baselines is None:
+        return root.times(columns)
+    return columns - group_means(columns, baselines) + columns.mean(axis=0)
+
+# %% ../../nbs/fit/block_test.ipynb #ef5c16a4
 class _Outside(NamedTuple):
     """The fit without a block, as a least-squares problem."""
 
@@ -172,6 +181,13 @@ class _Outside(NamedTuple):
         left = project_out(span(self.working.X[:, adjusted]), components)
         return left * (column_norms(left) > 1e-7 * column_norms(components))
 
+    def scores(self, engine: Engine, directions: Array) -> Joint:
+        """The scores along `directions`, which have been `cleared`."""
+        residuals = self.residuals
+        if not residuals.are_rows:
+            directions = project_out(residuals.basis, self.root.times(directions))
+        return engine.options.covariance.joint(residuals.values @ directions, directions, residuals)
+
 
 def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array) -> _Outside:
     n, width = data.X.shape
@@ -180,35 +196,37 @@ def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array
     suspects = np.union1d(rest.free, np.flatnonzero(np.isin(others, possible)))
     fit = refit(rest, independent_columns(rest.X, suspects), firth=True)
     root = data.root(fit.eta)
-    X = root.times(rest.X)
+    X = _for_selection(data, root, rest.X)
     lengths = column_norms(X)
     X = X * (math.sqrt(n) / np.where(lengths > 0, lengths, 1))
     df = n - len(engine.models.clear) if data.family.noise_is_estimated else math.inf
-    residuals = Residuals(root.residuals(fit.scores), span(X[:, suspects]), engine.noise, df, root)
+    basis = span(root.times(rest.X[:, suspects]))
+    residuals = Residuals(root.residuals(fit.scores), basis, engine.noise, df, root)
     return _Outside(Regression.of(X, np.zeros(n), factors=rest.factors), suspects, root, residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #a7c8146e
+# %% ../../nbs/fit/block_test.ipynb #0b07b5da
 _COMPONENTS = 5
 
 
 def _block_columns(problem: Problem, slots: Array, outside: _Outside) -> Array:
     """The block's working columns with its factors' reference levels, clear of the free columns, at length one."""
-    columns = outside.root.times(np.c_[problem.data.X[:, slots], reference_levels(problem, slots)])
-    return unit_columns(outside.cleared(columns, outside.working.free), 0)
+    columns = np.c_[problem.data.X[:, slots], reference_levels(problem, slots)]
+    return unit_columns(outside.cleared(_for_selection(problem.data, outside.root, columns), outside.working.free), 0)
 
 
 def component_scores(engine: Engine, slots: Array) -> Joint:
     """The scores of the block's leading principal components, at the fit without it."""
     terms = read_terms(engine.problem)
-    outside = _fit_outside(engine, terms.data, terms.with_references(slots), engine.models.possible)
+    suspects = engine.models.possible if terms.data.loss.sums_over_rows else engine.models.likely
+    outside = _fit_outside(engine, terms.data, terms.with_references(slots), suspects)
     components = principal_axes(_block_columns(engine.problem, slots, outside))[1][:, :_COMPONENTS]
     level = usual_level(outside.working)
     directions = np.zeros((len(components), max(components.shape[1], 1)))
     for k, component in enumerate(components.T):
         directions[:, [k]] = outside.cleared(component[:, None], outside.selected(component, level))
-    return engine.options.covariance.joint(outside.residuals.values @ directions, directions, outside.residuals)
+    return outside.scores(engine, directions)
 
-# %% ../../nbs/fit/block_test.ipynb #6650ea9e
+# %% ../../nbs/fit/block_test.ipynb #b7c7f394
 def _factor_scores(engine: Engine, slots: Array) -> Joint:
     terms = read_terms(engine.problem)
     data = terms.data
@@ -221,13 +239,12 @@ def _factor_scores(engine: Engine, slots: Array) -> Joint:
     penalty = math.sqrt(2 * math.log(data.X.shape[1] * len(slots)) / len(data.y))  # strict, as the selections add up
     adjusted = np.unique(np.concatenate([outside.suspects, *(outside.selected(level, penalty) for level in levels.T)]))
     directions = outside.cleared(levels, adjusted)
-    residuals = outside.residuals
     if data.family.noise_is_estimated:
         basis = span(levels)
         left = project_out(basis, outside.root.residuals(data.scores(rest.predictor(coef))))
         df = max(len(left) - len(outside.suspects) - basis.shape[1], 1)
-        residuals = residuals._replace(noise=math.sqrt(left @ left / df), df=df)
-    return engine.options.covariance.joint(residuals.values @ directions, directions, residuals)
+        outside = outside._replace(residuals=outside.residuals._replace(noise=math.sqrt(left @ left / df), df=df))
+    return outside.scores(engine, directions)
 
 # %% ../../nbs/fit/block_test.ipynb #61d438aa
 def _strongest(title: str, parts: dict[str, tuple[float, Outcome]]) -> Finding:

@@ -20,7 +20,7 @@ from ..engines.joint import Joint, joined
 from ..inputs.design import Standardised
 from ..inputs.problem import Problem
 
-# %% ../../nbs/fit/box.ipynb #51264c8d
+# %% ../../nbs/fit/box.ipynb #e53a6223
 _KEPT_DRAWS = 16
 
 
@@ -51,6 +51,10 @@ class Box:
     def require(self, slots: Array, subject: str) -> None:
         """Refuse a `subject` that needs coefficients which this fit did not debias."""
         model = self.problem.model
+        if not self.problem.has_intercept and (slots < model.intercept).any():
+            raise ValueError(
+                f"{subject} involves the intercept, but family={self.problem.data.loss.name!r} has none. Leave it out."
+            )
         if (missing := np.setdiff1d(slots[slots >= model.intercept], self.slots)).size:
             raise ValueError(
                 f"{subject} needs {listing(model.names(missing), 3)}, which columns= left out. Refit with them."
@@ -83,8 +87,8 @@ class Box:
 
     @cached_property
     def draws(self) -> Array:
-        """The largest studentised error over the whole box, the intercept included."""
-        slots = np.r_[0, self.slots] if self.problem.model.intercept else self.slots
+        """The largest studentised error over the whole box, any intercept included."""
+        slots = np.r_[0, self.slots] if self.problem.has_intercept else self.slots
         return self.maxima(self.select(slots), slots)
 
 

@@ -16,21 +16,23 @@ import pandas as pd
 from scipy import special
 
 from ..core.bootstrap import critical_value
-from ..core.checks import Array, check_count
+from ..core.checks import Array, check_count, check_flag
 from ..core.plots import plot_intervals
 from ..core.projection import project_out, span
 from ..core.results import Report, number
 from .box import Box
 from .missed_signal import MissedSignal, missed_signal
+from .predict import Forecast, observation_limits, response_scale
 from .squared_norm import norm_estimate
-from ..inputs.problem import require_family
+from .table import as_ratios
 from ..nulls.base import Space, unpenalized_notes
 from ..nulls.functional import Functional
 from ..nulls.linear import read_weights
 from ..solvers.box_search import floor_in_box
+from ..solvers.clusters import cluster_sums
 from ..targets import quantities as targets
 
-# %% ../../nbs/fit/intervals.ipynb #4964ab19
+# %% ../../nbs/fit/intervals.ipynb #1387f9ed
 @dataclass(frozen=True, repr=False, eq=False)
 class Interval(Report):
     """A confidence interval at level `1 - alpha`. For many rows, `estimate`, `lower` and `upper` are arrays."""
@@ -44,23 +46,41 @@ class Interval(Report):
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
     _labels: pd.Index | None
+    _ratio: str | None = None  # what its exponential is called
+    _kind: str = "confidence"
 
-    def to_frame(self) -> pd.DataFrame:
-        """The interval as a table, with a row for each quantity."""
+    def _name(self, exponentiate: bool) -> str:
+        if not check_flag("exponentiate", exponentiate):
+            return "estimate"
+        if self._ratio is None:
+            raise ValueError(
+                "exponentiate=True needs a Linear target without the intercept, in a model that has odds, rate or "
+                "hazard ratios. Leave it out."
+            )
+        return self._ratio
+
+    def to_frame(self, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The interval as a table. `exponentiate` turns a `Linear` target into an odds, rate or hazard ratio."""
+        name = self._name(exponentiate)
         index = [self.target] if self._labels is None else self._labels
-        return pd.DataFrame({"estimate": self.estimate, "lower": self.lower, "upper": self.upper}, index=index)
+        table = pd.DataFrame({"estimate": self.estimate, "lower": self.lower, "upper": self.upper}, index=index)
+        return as_ratios(table, name) if exponentiate else table
 
-    def plot(self, ax: Any = None, *, top: int = 30) -> Any:
-        """Draw the interval, or the first `top` of many, on `ax` or new Matplotlib axes, and return the axes."""
+    def plot(self, ax: Any = None, *, top: int = 30, exponentiate: bool = False) -> Any:
+        """Draw the interval, or the first `top` of many, on `ax` or new Matplotlib axes, and return the axes.
+
+        `exponentiate` draws a `Linear` target as an odds, rate or hazard ratio, on a log axis.
+        """
         table = self.to_frame()
         shown = table.head(check_count("top", top))
-        label = f"estimate, with its {100 * (1 - self.alpha):g}% interval"
+        label = f"{self._name(exponentiate)}, with its {100 * (1 - self.alpha):g}% interval"
         if len(shown) < len(table):
             label += f" (the first {len(shown):,} of {len(table):,} rows)"
-        return plot_intervals(ax, list(shown.index), shown.to_numpy(float), label)
+        reference = 0 if exponentiate else None
+        return plot_intervals(ax, list(shown.index), shown.to_numpy(float), label, None, reference, exponentiate)
 
     def _title(self) -> str:
-        return f"{100 * (1 - self.alpha):g}% confidence interval for {self.target}"
+        return f"{100 * (1 - self.alpha):g}% {self._kind} interval for {self.target}"
 
     def _facts(self) -> dict[str, str]:
         if self._labels is not None:
@@ -74,21 +94,21 @@ class Interval(Report):
     def _table(self) -> pd.DataFrame | None:
         return None if self._labels is None else self.to_frame().head(10)
 
-# %% ../../nbs/fit/intervals.ipynb #b82eb4c3
+# %% ../../nbs/fit/intervals.ipynb #0ae1b35d
 class _Bounds(NamedTuple):
     target: str
     values: Any  # the estimate, the lower bound and the upper bound
     note: str = ""
     labels: pd.Index | None = None
+    ratio: str | None = None
+    kind: str = "confidence"
 
-# %% ../../nbs/fit/intervals.ipynb #d194d017
+# %% ../../nbs/fit/intervals.ipynb #04ae5e36
 def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float) -> _Bounds:
     """Wald intervals for linear combinations; for a prediction, passed through the family's mean."""
     problem = box.problem
-    is_prediction = isinstance(target, targets.Prediction)
-    if isinstance(target, targets.Prediction) and target.offset is None and problem.data.offset.any():
-        raise ValueError("The model has an offset, so a prediction needs one too. Use Prediction(x, offset=...).")
-    rows = target._rows(problem.model)
+    family = problem.data.family
+    rows = target._rows(problem)
     box.require(rows.slots, type(target).__name__)
     values = np.tile(rows.constants, (3, 1))
     varying = rows.weights.any(axis=1)
@@ -100,19 +120,29 @@ def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float)
         note = "This design cannot identify the quantity, so its interval is unbounded."
     elif len(rows.slots) > len(problem.data.y) / 3 and not box.engine.is_classical:
         note = "The quantity involves very many coefficients, so an honest interval is wide and its centre is noisy."
-    if is_prediction:
-        values = require_family(problem, "Prediction").mean(values)
-        name = "the mean response"
-    elif isinstance(target, targets.Linear) and isinstance(target.a, str):
-        name = target.a
-    else:
-        name = "a linear combination"
-    return _Bounds(name, values[:, 0] if rows.labels is None else values, note, rows.labels)
+    if isinstance(target, targets.Prediction):
+        name = "the mean response" if family.has_intercept else "the hazard relative to a row at the column means"
+        return _Bounds(name, response_scale(problem, values), note, rows.labels)
+    ratio = None if (rows.slots < problem.model.intercept).any() else family.ratio_name
+    return _Bounds(target.a if isinstance(target.a, str) else "a linear combination", values, note, rows.labels, ratio)
 
-# %% ../../nbs/fit/intervals.ipynb #c069743c
-def _missed_note(missed: MissedSignal) -> str:
+# %% ../../nbs/fit/intervals.ipynb #ebf0f7e5
+def _observation(forecast: Forecast, target: targets.Prediction, alpha: float) -> _Bounds:
+    problem = forecast.engine.problem
+    rows, offset, labels = target._read(problem)
+    values = observation_limits(forecast, rows, offset, alpha)
+    units = "rows" if problem.data.cluster is None else "clusters"
+    note = f"It covers on average over new {units} drawn like those that were fitted."
+    if np.isinf(values[2]).all():
+        note = f"At this level it needs {math.ceil(1 / alpha - 1):,} {units}, so it is unbounded. Raise alpha."
+    return _Bounds("a new observation", values, note, labels, kind="prediction")
+
+# %% ../../nbs/fit/intervals.ipynb #36ce172c
+def _missed_note(missed: MissedSignal, box: Box) -> str:
     if missed.evidence < 2.5:
         return ""
+    if box.problem.data.cluster is not None:
+        return "The residuals hold weak signals, or noise that clusters share. The interval allows for either."
     return (
         "The residuals hold signals too weak to be found one by one. The interval counts them; the estimate does not."
     )
@@ -125,7 +155,7 @@ def _squared_norm(box: Box, target: targets.SquaredNorm, alpha: float) -> _Bound
     box.require(slots, "SquaredNorm")
     estimate = norm_estimate(box, slots, Q)
     lower, upper = estimate.limits(alpha)
-    note = _missed_note(estimate.missed)
+    note = _missed_note(estimate.missed, box)
     if math.isinf(upper):
         note = "These data cannot limit the quantity, so its interval is unbounded."
     return _Bounds("the squared norm", [max(estimate.value, 0), lower, upper], note)
@@ -139,7 +169,19 @@ def _least_noise(estimate: float, lower: float, missed: MissedSignal, alpha: flo
         return 0.0
     return estimate * share * math.exp(-math.hypot(math.log(lower / estimate), math.log(least_share / share)))
 
-# %% ../../nbs/fit/intervals.ipynb #ca21ed41
+# %% ../../nbs/fit/intervals.ipynb #4b9cf4ba
+def _cluster_allowance(terms: Array, cluster: Array | None, df: float) -> tuple[float, float]:
+    """How much clusters inflate the variance of the mean of `terms`, and the degrees of freedom that are left."""
+    if cluster is None:
+        return 1.0, df
+    terms = terms - terms.mean()
+    sizes = np.bincount(cluster)
+    count = sizes.sum() ** 2 / (sizes @ sizes)  # of equal clusters that would be worth as much
+    left = max(count - 1, 1)
+    inflation = np.sum(cluster_sums(terms, cluster) ** 2) / (terms @ terms or 1) * count / left
+    return max(inflation, 1.0), min(df, left)
+
+# %% ../../nbs/fit/intervals.ipynb #8d36e0e8
 def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     """A chi-square interval for the noise level, or one for the log of the unexplained share for the two ratios."""
     problem = box.problem
@@ -162,12 +204,14 @@ def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
     small, few_df = squares(engine.models.possible)
     others = np.empty(0, int) if engine.is_classical else np.setdiff1d(np.arange(X.shape[1]), engine.models.clear)
     missed = missed_signal(working, engine.models.clear, others)
-    note = _missed_note(missed)
+    note = _missed_note(missed, box)
     if missed.noise_share(-special.ndtri(alpha / 2)) == 0:
         note += " These data cannot rule out that the residuals are all weak signals, with no noise."
     note = note.strip()
     if isinstance(target, targets.NoiseLevel):
         tails = 2 / max(large.var() / large.mean() ** 2, 2)  # heavy tails act as fewer degrees of freedom
+        inflation, left = _cluster_allowance(large, problem.data.cluster, df)
+        tails /= inflation * (special.stdtrit(left, alpha / 2) / special.stdtrit(df, alpha / 2)) ** 2
         low = large.mean() * df * tails / special.chdtri(df * tails, alpha / 2)
         high = large.mean() * df * tails / special.chdtri(df * tails, 1 - alpha / 2)
         low = _least_noise(large.mean(), low, missed, alpha)
@@ -179,8 +223,10 @@ def _variance(box: Box, target: targets.Target, alpha: float) -> _Bounds:
 
     def share(rest: Array, df: int, side: int) -> float:
         """The unexplained share (`side` 0), or its upper (1) or lower (-1) bound."""
-        variance = np.var(rest / rest.mean() - total / total.mean()) / df + 2 * (n - df) / (n * df)
-        log_margin = -side * special.stdtrit(df, alpha / 2) * math.sqrt(variance)
+        terms = rest / rest.mean() - total / total.mean()
+        inflation, left = _cluster_allowance(terms, problem.data.cluster, df)
+        variance = np.var(terms) / df + 2 * (n - df) / (n * df)
+        log_margin = -side * special.stdtrit(left, alpha / 2) * math.sqrt(inflation * variance)
         return min(1.0, rest.mean() / total.mean() * math.exp(log_margin))
 
     least = min(_least_noise(share(large, df, 0), share(large, df, -1), missed, alpha), share(small, few_df, -1))
@@ -245,7 +291,7 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
         note += " It is unbounded."
     return _Bounds("a function of the coefficients", [estimate, low, high], note)
 
-# %% ../../nbs/fit/intervals.ipynb #cfc38137
+# %% ../../nbs/fit/intervals.ipynb #7e1ff83b
 _RULES: dict[Any, Any] = {
     targets.Linear | targets.Prediction: _linear,
     targets.SquaredNorm: _squared_norm,
@@ -255,15 +301,23 @@ _RULES: dict[Any, Any] = {
 }
 
 
-def interval(box: Box, target: Any, alpha: float, notes: tuple[str, ...], settings: Mapping[str, Any]) -> Interval:
-    """The interval for a `target`, which carries its fit's `notes` and `settings`."""
+def _bounds(box: Box, forecast: Forecast, target: Any, alpha: float) -> _Bounds:
+    if isinstance(target, targets.Prediction) and target.observation:
+        return _observation(forecast, target, alpha)
     for kinds, rule in _RULES.items():
         if isinstance(target, kinds):
-            name, values, note, labels = rule(box, target, alpha)
-            estimate, lower, upper = map(float, values) if labels is None else values
-            if note:
-                notes += (note,)
-            if isinstance(target, targets.ExplainedVariance):
-                notes += unpenalized_notes(box.slots, box.problem)
-            return Interval(name, box.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels)
+            return rule(box, target, alpha)
     raise TypeError(f"target must be a quantity from hd.targets, such as hd.targets.SquaredNorm(), not {target!r:.60}.")
+
+
+def interval(
+    box: Box, forecast: Forecast, target: Any, alpha: float, notes: tuple[str, ...], settings: Mapping[str, Any]
+) -> Interval:
+    """The interval for a `target`, which carries its fit's `notes` and `settings`."""
+    name, values, note, labels, ratio, kind = _bounds(box, forecast, target, alpha)
+    estimate, lower, upper = map(float, np.ravel(values)) if labels is None else values
+    if note:
+        notes += (note,)
+    if isinstance(target, targets.ExplainedVariance):
+        notes += unpenalized_notes(box.slots, box.problem)
+    return Interval(name, box.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels, ratio, kind)

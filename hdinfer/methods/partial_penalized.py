@@ -56,7 +56,7 @@ class Hypothesis(NamedTuple):
         """The penalised columns that a fit uses."""
         return np.flatnonzero((coef != 0) & (self.data.factors > 0))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #fdf972d7
+# %% ../../nbs/methods/partial_penalized.ipynb #b5cfeffc
 def _refuse_flat(problem: Problem, slots: Array) -> None:
     data = problem.data
     working = data.root(data.offset).times(data.X[:, np.r_[0, slots]])
@@ -88,12 +88,17 @@ def read_hypothesis(problem: Problem, claim: Claim) -> Hypothesis:
             "which takes any number."
         )
     check_independent(model, np.sort(free), "tested")
+    C, t = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
+    if data.cluster is not None and len(t) > (clusters := len(np.unique(data.cluster))) / 2:
+        raise ValueError(
+            f"The null has {len(t)} equations, too many for {clusters} clusters. Test fewer, or use "
+            "debiased_lasso(X, y, cluster=...).test(null)."
+        )
     if not data.loss.has_intercept:
         _refuse_flat(problem, claim.slots)
     data = replace(data, factors=np.where(np.isin(np.arange(len(data.factors)), free), 0.0, data.factors))
     if model.intercept and claim.slots[0] == 0:
         data = replace(data, X=data.X + np.r_[0, model.center / model.scale])
-    C, t = claim.equations or (np.eye(len(claim.slots)), np.zeros(len(claim.slots)))
     return Hypothesis(data, claim.slots, C * model.units[claim.slots], t)
 
 # %% ../../nbs/methods/partial_penalized.ipynb #906f0fc0
@@ -204,18 +209,13 @@ def _clustered_scores(hypothesis: Hypothesis, coef: Array, fitted: bool) -> tupl
     residuals = Residuals(values, basis, *noise_level(data, eta, basis.shape[1]), root)
     return read_covariance(False, data.cluster).joint(values @ directions, directions, residuals), triangle
 
-# %% ../../nbs/methods/partial_penalized.ipynb #efde7ab6
+# %% ../../nbs/methods/partial_penalized.ipynb #d20d583c
 def clustered_statistics(hypothesis: Hypothesis, full: Array, reduced: Array) -> Statistics:
     """The three statistics for rows that are dependent within clusters, from nested fits on the free columns."""
     equations = len(hypothesis.t)
     joint, triangle = _clustered_scores(hypothesis, full, fitted=True)
-    df = equations / float(np.sum(1 / np.asarray(joint.own_df)))
+    df = max(equations / float(np.sum(1 / np.asarray(joint.own_df))), equations)
     spare = df - (equations - 1)
-    if spare < 0.5:
-        raise ValueError(
-            f"The null has {equations} equations, but its columns vary in too few clusters: they leave {df:.2g} "
-            "degrees of freedom. Test fewer, or use debiased_lasso(X, y, cluster=...).test(null)."
-        )
     influence = linalg.solve_triangular(triangle, joint.influence.T).T
     departure = hypothesis.C @ full[hypothesis.columns] - hypothesis.t
     found = Statistics({}, departure, np.asarray(np.linalg.qr(influence, mode="r")).T, spare, spare / df)
@@ -225,8 +225,8 @@ def clustered_statistics(hypothesis: Hypothesis, full: Array, reduced: Array) ->
     score = float(np.sum(np.linalg.lstsq(scores.influence.T, scores.center)[0] ** 2))
     return found._replace(values={"lr": wald * ratio, "wald": wald, "score": score})
 
-# %% ../../nbs/methods/partial_penalized.ipynb #ab9c5719
-def reference_pvalues(found: Statistics, linear: bool) -> pd.Series:
+# %% ../../nbs/methods/partial_penalized.ipynb #1b317a73
+def reference_pvalues(found: Statistics, data: Regression) -> pd.Series:
     """The p-value of each statistic."""
     df = len(found.departure)
     values = pd.Series(found.values)
@@ -234,7 +234,9 @@ def reference_pvalues(found: Statistics, linear: bool) -> pd.Series:
     if math.isinf(found.residual_df):
         return pvalues
     tails = np.maximum(special.fdtrc(df, found.residual_df, found.discount * values / df), np.finfo(float).tiny)
-    if linear:
+    if data.cluster is not None:
+        return tails
+    if data.loss.quadratic:
         return pd.Series(tails["wald"], values.index)
     tails["score"] = pvalues["score"]  # its variance is estimated under the null, which already shortens its tail
     return tails
@@ -508,8 +510,10 @@ def _published_doubts(
         )
     return tuple(concerns)
 
-# %% ../../nbs/methods/partial_penalized.ipynb #de0e2920
+# %% ../../nbs/methods/partial_penalized.ipynb #28e7a855
 def _disagreement(problem: Problem, pvalues: pd.Series, apart: Array) -> tuple[str, ...]:
+    if problem.data.cluster is not None:  # the score statistic cannot exceed the number of clusters
+        pvalues = pvalues.drop("score")
     if pvalues.min() > 0.001 or pvalues.max() <= 0.05:
         return ()
     reason = f", and only one of the two models selects {listing(problem.model.names(apart), 3)}" if len(apart) else ""
@@ -530,7 +534,7 @@ def _penalty_doubts(hypothesis: Hypothesis, full: ConcaveFit, dispersion: float,
         f"Leave it out, or raise it above {least:.2g}.",
     )
 
-# %% ../../nbs/methods/partial_penalized.ipynb #68c56053
+# %% ../../nbs/methods/partial_penalized.ipynb #a19e52d5
 class Conclusion(NamedTuple):
     coefs: dict[str, Array]
     found: Statistics
@@ -544,12 +548,17 @@ def conclude(
 ) -> Conclusion:
     """The statistics of the refit, or those of the penalised `coefs` if `published` or if there is no refit."""
     clustered = problem.data.cluster is not None
-    linear = problem.data.loss.quadratic and not clustered
+
     terms = adjustment(hypothesis, *coefs.values())
     refit = refitted(hypothesis, terms, coefs)
     concerns = _refit_doubts(problem, hypothesis, terms, refit is not None)
     if refit is not None and not published:
-        pvalues = reference_pvalues(refit[1], linear)
+        pvalues = reference_pvalues(refit[1], problem.data)
+        if clustered and refit[1].residual_df <= 2:
+            concerns += (
+                "The tested columns vary in so few clusters that their variance is barely estimated, and the p-value "
+                "is rough. Test fewer columns, or ones that vary in more clusters.",
+            )
         adjusted_for = problem.model.labels(np.sort(terms.columns))
         adjusted_for += [f"principal component ({index + 1})" for index in range(terms.axes.shape[1])]
         return Conclusion(*refit, pvalues, adjusted_for, concerns + _disagreement(problem, pvalues, np.empty(0, int)))
@@ -564,11 +573,11 @@ def conclude(
             "Use debiased_lasso(X, y, cluster=...).test(null)."
         )
     found = statistics(hypothesis, *coefs.values())
-    pvalues = reference_pvalues(found, linear)
+    pvalues = reference_pvalues(found, problem.data)
     full, reduced = (hypothesis.selected(coef) for coef in coefs.values())
     if refit is not None:
         left_out = terms.columns[~np.isin(terms.columns, full)]
-        refit_pvalue = reference_pvalues(refit[1], linear)[statistic]
+        refit_pvalue = reference_pvalues(refit[1], problem.data)[statistic]
         concerns += _published_doubts(problem, hypothesis, left_out, pvalues[statistic], refit_pvalue)
     return Conclusion(coefs, found, pvalues, [], concerns + _disagreement(problem, pvalues, np.setxor1d(full, reduced)))
 

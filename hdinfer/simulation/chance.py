@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DrawResponses', 'CHANCE_SEARCHES', 'REFERENCES', 'searched_fits', 'chance_draws', 'r_squared', 'find_strata',
-           'split_pattern', 'two_point', 'Chance']
+           'split_pattern', 'baseline_numbers', 'group_means', 'two_point', 'Chance']
 
 # %% ../../nbs/simulation/chance.ipynb #7e58b3b6
 import math
@@ -125,8 +125,8 @@ def split_pattern(data: Regression) -> Array | None:
     differing = np.flatnonzero(data.y != data.y[first])
     return np.array([first[differing[0]], differing[0]]) if len(differing) else None
 
-# %% ../../nbs/simulation/chance.ipynb #4f034c38
-def _baselines(data: Regression) -> Array | None:
+# %% ../../nbs/simulation/chance.ipynb #a30dfae7
+def baseline_numbers(data: Regression) -> Array | None:
     """For each row, the number of its baseline hazard. None for a model that has no such thing."""
     if data.loss.sums_over_rows:
         return None
@@ -140,9 +140,9 @@ def _root_variances(data: Regression, eta: Array) -> Array:
         return data.root_curvature(eta)
     return np.sqrt(data.weights * np.mean(data.scores(eta) ** 2 / data.weights))
 
-# %% ../../nbs/simulation/chance.ipynb #81fc2bc7
-def _cluster_means(values: Array, cluster: Array) -> Array:
-    """`values` with each row replaced by the mean of its cluster. The clusters are numbered from zero."""
+# %% ../../nbs/simulation/chance.ipynb #016113d8
+def group_means(values: Array, cluster: Array) -> Array:
+    """`values` with each row replaced by the mean of its `cluster`. Those are numbered from zero."""
     return (cluster_sums(values, cluster).T / np.bincount(cluster)).T[cluster]
 
 
@@ -159,7 +159,7 @@ def _whiten(values: Array, cluster: Array | None, correlation: float) -> Array:
         return values
     if correlation < 1:
         return whitened(values, cluster, correlation)
-    return (_cluster_means(values, cluster).T / np.sqrt(np.bincount(cluster)[cluster])).T
+    return (group_means(values, cluster).T / np.sqrt(np.bincount(cluster)[cluster])).T
 
 # %% ../../nbs/simulation/chance.ipynb #079efbf3
 def two_point(rng: np.random.Generator, skew: float, shape: int | tuple[int, int]) -> Array:
@@ -167,18 +167,18 @@ def two_point(rng: np.random.Generator, skew: float, shape: int | tuple[int, int
     high = (skew + math.sqrt(skew**2 + 4)) / 2
     return np.where(rng.random(shape) < high**2 / (1 + high**2), -1 / high, high)
 
-# %% ../../nbs/simulation/chance.ipynb #e5fa92b1
+# %% ../../nbs/simulation/chance.ipynb #84daa816
 def _matched(responses: Array, scores: Array, cluster: Array) -> Array:
     """Each row of `responses`, scaled to vary as much as `scores` does between clusters, and within them."""
     both = np.c_[scores, responses.T]
-    between = _cluster_means(both, cluster)
+    between = group_means(both, cluster)
     matched = np.zeros_like(both)
     for part in (between, both - between):
         lengths = column_norms(part)
         matched += part * (lengths[0] / np.where(lengths > 0, lengths, 1))
     return matched[:, 1:].T
 
-# %% ../../nbs/simulation/chance.ipynb #167a065b
+# %% ../../nbs/simulation/chance.ipynb #d3262ee9
 REFERENCES = ("permutation", "gaussian")
 
 
@@ -213,7 +213,7 @@ class Chance:
             if not fit.converged:
                 warn("The baseline's fit did not converge, so the p-value may be wrong. Use a smooth loss.")
         free = data.X[:, data.free]
-        if (baselines := _baselines(data)) is not None:
+        if (baselines := baseline_numbers(data)) is not None:
             free = np.c_[free, baselines[:, None] == np.arange(1, baselines.max() + 1)]
         correlation = _whitening(data, scores)
         basis = span(_whiten(free * root[:, None], data.cluster, correlation))
@@ -239,7 +239,7 @@ class Chance:
         if np.count_nonzero(np.ptp(covariates, axis=0)) > 1:  # the scores' law often follows their joint effect
             first = np.unique(patterns := _patterns(covariates), return_index=True)[1][patterns]
             covariates = np.c_[covariates, self.eta[first]]
-        baselines = _baselines(self.data)
+        baselines = baseline_numbers(self.data)
         if baselines is None:
             return find_strata(covariates, self.scores)
         sharing = [np.flatnonzero(baselines == baseline) for baseline in range(baselines.max() + 1)]

@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, listing, read_numbers
+from ..core.checks import Array, check_flag, listing, read_numbers
 from ..inputs.design import Standardised
+from ..inputs.problem import Problem
 from ..nulls.base import Space
 from ..nulls.equations import read_expression
 from ..nulls.linear import read_weights
 
-# %% ../../nbs/targets/quantities.ipynb #2c042033
+# %% ../../nbs/targets/quantities.ipynb #e58f46c7
 class Target:
     """A quantity computed from the coefficients."""
 
@@ -59,7 +60,8 @@ class Linear(Target):
     def __init__(self, a: Any) -> None:
         self.a = copy.deepcopy(a)
 
-    def _rows(self, model: Standardised) -> Rows:
+    def _rows(self, problem: Problem) -> Rows:
+        model = problem.model
         if isinstance(self.a, str):
             slots, weights, constant = read_expression(self.a, Space.of_model(model), "Linear")
             return Rows(slots, weights[None], np.array([constant]), None)
@@ -87,11 +89,12 @@ def _refuse_broken_ties(model: Standardised, rows: Array) -> None:
             "of x. Drop those columns from both X and x."
         )
 
-# %% ../../nbs/targets/quantities.ipynb #5236ed7c
+# %% ../../nbs/targets/quantities.ipynb #ff3732a6
 class Prediction(Target):
-    """The mean response at new rows: a value, a probability or an expected count.
+    """The mean response at new rows: a value, a probability or an expected count. Or the response itself.
 
-    The interval is for the mean, and leaves out the noise of a single new observation.
+    For Cox's model it is the relative hazard, against a row at the column means of X, in the same stratum and with
+    no offset.
 
     Parameters
     ----------
@@ -99,6 +102,9 @@ class Prediction(Target):
         One row or many, with the columns of X. Labelled rows are matched by label.
     offset
         The new rows' offset, which a model fitted with one needs.
+    observation
+        If true, the interval is for one new value or count at each row, noise included, and surrounds
+        `fit.predict(x)`. It covers on average over new rows drawn like those of X; with `cluster=`, from new clusters.
 
     Examples
     --------
@@ -106,21 +112,31 @@ class Prediction(Target):
     >>> target = hd.targets.Prediction(X.iloc[:3])
     """
 
-    def __init__(self, x: Any, offset: Any = None) -> None:
+    def __init__(self, x: Any, offset: Any = None, *, observation: bool = False) -> None:
         self.x = copy.deepcopy(x)
+        self.observation = check_flag("observation", observation)
         self.offset = None if offset is None else read_numbers(offset, "offset")
         if isinstance(offset, pd.Series) and isinstance(x, pd.DataFrame) and not offset.index.equals(x.index):
-            raise ValueError("The index of offset disagrees with the index of x. Use offset.loc[x.index].")
+            raise ValueError("The index of offset disagrees with that of the new rows. Match them with offset.loc.")
 
-    def _rows(self, model: Standardised) -> Rows:
-        rows = model.table.encode(self.x, "x")
-        _refuse_broken_ties(model, rows)
+    def _read(self, problem: Problem, argument: str = "x") -> tuple[Array, Array, pd.Index | None]:
+        """The new rows, coded like the table's own, with their offsets and labels."""
+        if self.offset is None and problem.data.offset.any():
+            raise ValueError("The model has an offset, so a prediction needs one too. Give the new rows' as offset=.")
+        rows = problem.model.table.encode(self.x, argument)
         if self.offset is not None and self.offset.shape not in ((), (len(rows),)):
-            raise ValueError(f"offset has shape {self.offset.shape}. Give one number, or one for each row of x.")
+            raise ValueError(f"offset has shape {self.offset.shape}. Give one number, or one for each new row.")
+        return rows, np.full(len(rows), 0.0 if self.offset is None else self.offset), _labels(self.x, len(rows))
+
+    def _rows(self, problem: Problem) -> Rows:
+        model = problem.model
+        rows, offset, labels = self._read(problem)
+        _refuse_broken_ties(model, rows)
         weights = np.column_stack([np.ones((len(rows), int(model.intercept))), rows[:, model.kept]])
+        if model.intercept and not problem.has_intercept:
+            weights -= np.r_[1, model.center]  # only a difference between rows has a meaning
         slots = np.flatnonzero(weights.any(axis=0))
-        offset = 0.0 if self.offset is None else self.offset
-        return Rows(slots, weights[:, slots], np.full(len(rows), offset), _labels(self.x, len(rows)))
+        return Rows(slots, weights[:, slots], offset, labels)
 
 # %% ../../nbs/targets/quantities.ipynb #d6d3cd0c
 class SquaredNorm(Target):
