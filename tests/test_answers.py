@@ -151,11 +151,18 @@ def test_copies_share_their_effect_and_constants_have_none():
     assert np.allclose(fit.predict(X.assign(a=X["a"] + 1, flat=9)) - fit.predict(X), fit.coef["a"] / 2)
 
 
-def test_many_weak_effects_are_predicted_too():
+def test_many_weak_effects_are_predicted_nearly_as_well_as_by_the_bayes_rule():
+    rng = np.random.default_rng(3)
     X = hd.datasets.toeplitz_design(400, 100, 0.9, rng=2)
-    truth = X @ np.random.default_rng(3).normal(0, 0.2, 100)
-    predicted = wide(X, truth + np.random.default_rng(4).standard_normal(400)).predict(X[80:])
-    assert np.mean((predicted - truth[80:]) ** 2) < 0.25 * truth.var()
+    X = X - X[:80].mean(axis=0)
+    errors = []
+    for _ in range(6):
+        truth = X @ rng.normal(0, 0.2, 100)
+        y = truth + rng.standard_normal(400)
+        best = y[:80].mean() + X @ np.linalg.solve(X[:80].T @ X[:80] + np.eye(100) / 0.2**2, X[:80].T @ y[:80])
+        errors.append([np.mean((guess - truth)[80:] ** 2) for guess in (wide(X, y, columns=[0]).predict(X), best)])
+    ours, least = np.mean(errors, axis=0)
+    assert ours < 1.2 * least  # sparse models alone come to about 1.4
 
 
 def test_a_new_observation_is_covered_and_a_far_row_gets_a_wider_interval(fit):
@@ -171,6 +178,20 @@ def test_new_counts_are_covered_and_not_negative():
     result = tall("poisson").interval(targets.Prediction(TALL, observation=True))
     assert 0.92 < covered(result, np.random.default_rng(5).poisson(np.exp(ETA))) < 0.985
     assert result.lower.min() == 0
+
+
+def test_new_amounts_are_covered_in_any_unit():
+    amounts = np.exp(WIDE_ETA / 3) * np.random.default_rng(7).gamma(4, 1 / 4, 380)
+    target = targets.Prediction(WIDE[80:], observation=True)
+    result, in_cents = (wide(y=unit * amounts, family="poisson", robust=True).interval(target) for unit in (1, 100))
+    assert 0.88 < covered(result, amounts[80:]) < 0.995
+    assert np.allclose(100 * result.to_frame(), in_cents.to_frame(), rtol=1e-3)
+
+
+def test_equal_weights_change_no_interval_for_a_new_observation():
+    target = targets.Prediction(TALL, observation=True)
+    weighted = tall("gaussian", sample_weight=np.full(400, 3))
+    assert np.allclose(weighted.interval(target).to_frame(), tall("gaussian").interval(target).to_frame())
 
 
 def test_too_few_rows_or_clusters_for_the_level_say_so(fit):
@@ -200,6 +221,10 @@ def test_a_cox_prediction_is_the_hazard_against_the_mean_row():
         np.log(result.to_frame()), centred[0] @ theirs.params + np.array([0, -1.96, 1.96]) * se, atol=1e-4
     )
     assert "column means" in result.target
+    ax = fit.interval(targets.Prediction(TALL[:2])).plot()
+    assert ax.get_xscale() == "log"
+    assert ax.get_xlabel().startswith("the hazard relative")
+    assert np.allclose(ax.collections[1].get_offsets()[:, 0], fit.predict(TALL[:2]), rtol=1e-4)
     assert np.allclose(fit.interval(targets.Prediction(TALL.mean())).to_frame(), 1)
 
 

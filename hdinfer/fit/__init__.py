@@ -34,7 +34,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Prediction, Target
 
-# %% ../../nbs/fit/index.ipynb #c62e5f68
+# %% ../../nbs/fit/index.ipynb #61f68c82
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -42,6 +42,7 @@ class DebiasedFit(Report):
     _box: Box
     _shown: Array  # the table's columns that the summary lists
     _repeat: Run  # fits another response in the same way
+    _weights: Array  # the rows', before any that the engine gave them
     _doubts: tuple[str, ...]  # those of the notes that its results repeat
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
@@ -89,7 +90,7 @@ class DebiasedFit(Report):
     def _forecast(self) -> Forecast:
         engine = self._box.engine
         plenty = engine.is_classical and 10 * len(engine.models.clear) <= self._problem.data.information
-        return Forecast(engine, plain=plenty or self.settings["method"] == "classical")
+        return Forecast(engine, self._weights, plain=plenty or self.settings["method"] == "classical")
 
     @cached_property
     def _step_down(self) -> Array:

@@ -32,7 +32,7 @@ from ..solvers.box_search import floor_in_box
 from ..solvers.clusters import cluster_sums
 from ..targets import quantities as targets
 
-# %% ../../nbs/fit/intervals.ipynb #1387f9ed
+# %% ../../nbs/fit/intervals.ipynb #41822b5d
 @dataclass(frozen=True, repr=False, eq=False)
 class Interval(Report):
     """A confidence interval at level `1 - alpha`. For many rows, `estimate`, `lower` and `upper` are arrays."""
@@ -48,6 +48,7 @@ class Interval(Report):
     _labels: pd.Index | None
     _ratio: str | None = None  # what its exponential is called
     _kind: str = "confidence"
+    _is_ratio: bool = False  # whether it is one already
 
     def _name(self, exponentiate: bool) -> str:
         if not check_flag("exponentiate", exponentiate):
@@ -73,11 +74,18 @@ class Interval(Report):
         """
         table = self.to_frame()
         shown = table.head(check_count("top", top))
-        label = f"{self._name(exponentiate)}, with its {100 * (1 - self.alpha):g}% interval"
+        name = self._name(exponentiate)
+        if self._labels is not None and not exponentiate:
+            name = self.target  # the rows' labels do not say it
+        label = f"{name}, with its {100 * (1 - self.alpha):g}% interval"
         if len(shown) < len(table):
-            label += f" (the first {len(shown):,} of {len(table):,} rows)"
-        reference = 0 if exponentiate else None
-        return plot_intervals(ax, list(shown.index), shown.to_numpy(float), label, None, reference, exponentiate)
+            label += f"\n(the first {len(shown):,} of {len(table):,} rows)"
+        values = shown.to_numpy(float)
+        if self._is_ratio:
+            with np.errstate(divide="ignore"):
+                values = np.log(values)
+        ratios = exponentiate or self._is_ratio
+        return plot_intervals(ax, list(shown.index), values, label, None, 0 if ratios else None, ratios)
 
     def _title(self) -> str:
         return f"{100 * (1 - self.alpha):g}% {self._kind} interval for {self.target}"
@@ -94,7 +102,7 @@ class Interval(Report):
     def _table(self) -> pd.DataFrame | None:
         return None if self._labels is None else self.to_frame().head(10)
 
-# %% ../../nbs/fit/intervals.ipynb #0ae1b35d
+# %% ../../nbs/fit/intervals.ipynb #17051741
 class _Bounds(NamedTuple):
     target: str
     values: Any  # the estimate, the lower bound and the upper bound
@@ -102,8 +110,9 @@ class _Bounds(NamedTuple):
     labels: pd.Index | None = None
     ratio: str | None = None
     kind: str = "confidence"
+    is_ratio: bool = False
 
-# %% ../../nbs/fit/intervals.ipynb #04ae5e36
+# %% ../../nbs/fit/intervals.ipynb #bd853106
 def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float) -> _Bounds:
     """Wald intervals for linear combinations; for a prediction, passed through the family's mean."""
     problem = box.problem
@@ -122,7 +131,7 @@ def _linear(box: Box, target: targets.Linear | targets.Prediction, alpha: float)
         note = "The quantity involves very many coefficients, so an honest interval is wide and its centre is noisy."
     if isinstance(target, targets.Prediction):
         name = "the mean response" if family.has_intercept else "the hazard relative to a row at the column means"
-        return _Bounds(name, response_scale(problem, values), note, rows.labels)
+        return _Bounds(name, response_scale(problem, values), note, rows.labels, is_ratio=not family.has_intercept)
     ratio = None if (rows.slots < problem.model.intercept).any() else family.ratio_name
     return _Bounds(target.a if isinstance(target.a, str) else "a linear combination", values, note, rows.labels, ratio)
 
@@ -291,7 +300,7 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
         note += " It is unbounded."
     return _Bounds("a function of the coefficients", [estimate, low, high], note)
 
-# %% ../../nbs/fit/intervals.ipynb #7e1ff83b
+# %% ../../nbs/fit/intervals.ipynb #590cfa04
 _RULES: dict[Any, Any] = {
     targets.Linear | targets.Prediction: _linear,
     targets.SquaredNorm: _squared_norm,
@@ -314,10 +323,10 @@ def interval(
     box: Box, forecast: Forecast, target: Any, alpha: float, notes: tuple[str, ...], settings: Mapping[str, Any]
 ) -> Interval:
     """The interval for a `target`, which carries its fit's `notes` and `settings`."""
-    name, values, note, labels, ratio, kind = _bounds(box, forecast, target, alpha)
+    name, values, note, labels, *display = _bounds(box, forecast, target, alpha)
     estimate, lower, upper = map(float, np.ravel(values)) if labels is None else values
     if note:
         notes += (note,)
     if isinstance(target, targets.ExplainedVariance):
         notes += unpenalized_notes(box.slots, box.problem)
-    return Interval(name, box.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels, ratio, kind)
+    return Interval(name, box.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels, *display)

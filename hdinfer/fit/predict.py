@@ -6,7 +6,7 @@
 __all__ = ['RandomEffects', 'matrix_rows', 'response_scale', 'Forecast', 'conformal_quantile', 'observation_limits']
 
 # %% ../../nbs/fit/predict.ipynb #553daadf
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -137,7 +137,7 @@ def response_scale(problem: Problem, eta: Array) -> Array:
         return family.mean(eta)
     return np.where(eta == np.inf, np.inf, capped_exp(eta))
 
-# %% ../../nbs/fit/predict.ipynb #1e3f604d
+# %% ../../nbs/fit/predict.ipynb #e54cca12
 _FOLDS = 5
 _BLENDS = np.array([(8 - b - c, b, c) for c in range(9) for b in range(9 - c)]) / 8
 
@@ -147,6 +147,7 @@ class Forecast:
     """Predictions for an engine's problem. If `plain`, they come from the unpenalised fit on every column."""
 
     engine: Engine
+    weights: Array  # the rows', before any that the engine gave them
     plain: bool
 
     @cached_property
@@ -226,8 +227,8 @@ def conformal_quantile(scores: Array, cluster: Array | None, alpha: float) -> fl
     below = np.cumsum(1 / np.bincount(codes)[codes[order]])
     return float(np.r_[scores[order], np.inf][np.searchsorted(below, (1 - alpha) * (below[-1] + 1) - 1e-9)])
 
-# %% ../../nbs/fit/predict.ipynb #7e68e2ba
-def _refuse_observation(problem: Problem) -> None:
+# %% ../../nbs/fit/predict.ipynb #4f6e5449
+def _refuse_observation(problem: Problem, weights: Array) -> None:
     family = problem.data.family
     if family.variance_is_exact or np.isfinite(family.mean_range[1]):
         answer = "probability" if family.has_intercept else "relative hazard"
@@ -235,7 +236,7 @@ def _refuse_observation(problem: Problem) -> None:
             f"observation=True needs a response that is a value or a count, not family={family.name!r}. "
             f"Leave it out, for an interval for the {answer}."
         )
-    if problem.weighted:
+    if np.ptp(weights) > 0:
         raise ValueError(
             "observation=True cannot be used with sample_weight, for a new row's weight is unknown. Refit without."
         )
@@ -244,14 +245,15 @@ def _refuse_observation(problem: Problem) -> None:
 def observation_limits(forecast: Forecast, rows: Array, offset: Array, alpha: float) -> Array:
     """The prediction at each of the `rows`, and the lower and upper ends for a new response there."""
     engine = forecast.engine
-    _refuse_observation(engine.problem)
-    data = replace(engine.problem.data, weights=np.ones(len(engine.problem.data.y)))  # without the engine's own
+    _refuse_observation(engine.problem, forecast.weights)
+    data = engine.problem.data
+    weight = forecast.weights[0]  # shared by all rows; amounts that are not counts have one that takes out their unit
     family = data.family
     excess = 0.0
 
     def spread(eta: Array, uncertainty: Array) -> Array:
         variance = family.curvature(family.mean(eta), eta)
-        return np.sqrt(variance) * np.sqrt(1 + variance * (uncertainty + excess))
+        return np.sqrt(variance) * np.sqrt(1 / weight + variance * (uncertainty + excess))
 
     if forecast.plain and family.noise_is_estimated and engine.options.covariance.trusts_model:
         reach = -special.stdtrit(len(data.y) - len(engine.models.clear), alpha / 2) * engine.noise
@@ -260,7 +262,7 @@ def observation_limits(forecast: Forecast, rows: Array, offset: Array, alpha: fl
         errors = data.y - family.mean(held)
         if family.may_overdisperse:
             variances = family.curvature(data.y, held)
-            excess = max(np.sum(errors**2 - variances) / np.sum(variances**2), 0)
+            excess = max(np.sum(errors**2 - variances / weight) / np.sum(variances**2), 0)
         reach = conformal_quantile(np.abs(errors) / spread(held, uncertainty), data.cluster, alpha)
     eta = forecast.link(rows, offset)
     center = family.mean(eta)

@@ -41,7 +41,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #552fa162
+# %% ../../nbs/methods/debiased_lasso.ipynb #fb8612f3
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -184,4 +184,4 @@ def debiased_lasso(
         "n_draws": n_draws,
         "seed": seed,
     }
-    return DebiasedFit(box, shown, repeat, doubts, problem.notes() + engine.notes(), settings)
+    return DebiasedFit(box, shown, repeat, data.weights, doubts, problem.notes() + engine.notes(), settings)
