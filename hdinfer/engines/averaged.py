@@ -25,7 +25,6 @@ from .doubts import collinear_note, model_doubts, refuse_perfect_fit, twins_note
 from .drawn_models import MODELS, best_model, draw_models, mean_working_problem
 from .joint import Joint, joined
 from .lopsided import lopsided, with_true_tails
-from ..families.base import has_known_law
 from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
@@ -75,7 +74,7 @@ def _dependencies(X: Array, held: Array) -> Array:
     columns = X[:, held]
     return undetermined(columns, independent_columns(columns, np.arange(len(held))))
 
-# %% ../../nbs/engines/averaged.ipynb #36516b94
+# %% ../../nbs/engines/averaged.ipynb #54cbc853
 class _Averaging(Engine):
     """The drawn models, and the estimates that they give from any instruments."""
 
@@ -88,7 +87,7 @@ class _Averaging(Engine):
         self._untrimmed = [members[members < len(data.factors)] for members in self._drawn.models]
         trims = options.covariance.trusts_model and not _outliers_are_the_noise(data, self._drawn.models)
         self._trimmed = self._drawn.models if trims else self._untrimmed
-        self._working, root = mean_working_problem(data, self._trimmed)
+        self._working, self._root = mean_working_problem(data, self._trimmed)
         self._part = FreePart.of(self._working)
         self._ensemble = Ensemble(self._part, self._trimmed)
 
@@ -99,7 +98,7 @@ class _Averaging(Engine):
         refuse_perfect_fit(problem, self._best, self._fit.coef, self.noise)
         basis = span(self._working.X[:, self._best])
         df = float(self._ensemble.df.mean()) if data.family.noise_is_estimated else math.inf
-        self._residuals = Residuals(project_out(basis, self._working.y), basis, self.noise, df, root)
+        self._residuals = Residuals(project_out(basis, self._working.y), basis, self.noise, df, self._root)
 
         inclusion = self._drawn.inclusion[:width]
         likely, possible = (np.union1d(self._best, np.flatnonzero(inclusion >= least)) for least in (0.2, 0.05))
@@ -155,7 +154,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #057aab19
+# %% ../../nbs/engines/averaged.ipynb #7d61b1e9
 SURE = 0.9
 
 
@@ -181,12 +180,12 @@ class AveragedEngine(_Averaging):
     def _plain_columns(self, slots: Array) -> Joint:
         """Coefficients that are no level of a factor."""
         X = self._working.X
-        z = kept_nodewise(self.problem.design, self._terms.data, X, slots, self._level, True, self.options)
+        z = kept_nodewise(self.problem.design, self._terms.data, self._root, slots, self._level, True, self.options)
         products = np.einsum("ij,ij->j", z, X[:, slots])
         instruments = z / np.where(products > 0, products, np.inf)
         corrected, directions = self._pooled(self._ensemble, self._units(slots), instruments)
         is_sure = (self._drawn.inclusion[slots] >= SURE) | np.isin(slots, self._best)
-        if has_known_law(self.problem.data.loss) and self.options.covariance.trusts_model:
+        if not self.problem.data.family.noise_is_estimated and self.options.covariance.trusts_model:
             corrected = with_true_tails(corrected, directions, self.problem.data, self._fit.eta, ~is_sure)
 
         decisive = 1.5 * math.sqrt(2 * math.log(20 * X.shape[1]))
@@ -231,7 +230,10 @@ class AveragedEngine(_Averaging):
                 return self._levels(functional[:, None], terms[0])
             return self.coefficients(involved).times(functional[involved])
         padded = np.pad(functional, (0, len(self._terms.term) - len(functional)))
-        instrument = functional_instrument(self._working, padded, self._level, mu, tail_exponent)
+        predictable = replace(self._working, X=self._root.predictable(self._terms.data.X))
+        instrument = self._root.lift(functional_instrument(predictable, padded, self._level, mu, tail_exponent))
+        product = instrument @ (self._working.X @ padded)
+        instrument *= padded @ padded / product if product > 0 else 0
         ensemble = self._untrimmed_ensemble if has_intercept else self._ensemble
         return self._pooled(ensemble, functional[:, None], instrument[:, None])[0]
 
@@ -246,20 +248,10 @@ class AveragedEngine(_Averaging):
             f"posterior, and the estimates were combined by Rubin's rules, with {self.options.covariance.words}."
         )
 
-# %% ../../nbs/engines/averaged.ipynb #174a561c
-def _for_sandwich(problem: Problem) -> Problem:
-    data = problem.data
-    if data.family.noise_is_estimated:
-        return problem
-    return replace(
-        problem, data=replace(data, weights=data.weights * data.weights.sum() / (data.weights @ data.weights))
-    )
-
-
+# %% ../../nbs/engines/averaged.ipynb #eb58348b
 def default_engine(problem: Problem, options: Options) -> Engine:
     """The engine of `method="auto"`: the classical one if rows are plenty and no tuning factor is set."""
     robust = not options.covariance.trusts_model
-    problem = _for_sandwich(problem) if robust else problem
     untuned = options.penalty_factor is None and options.nodewise_factor is None
     pilot = classical_pilot(problem.data) if untuned and options.mu is None else None
     if pilot is not None:

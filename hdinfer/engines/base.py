@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Models', 'Options', 'Engine', 'kept_nodewise']
 
-# %% ../../nbs/engines/base.ipynb #f9f29767
+# %% ../../nbs/engines/base.ipynb #648edb2b
 from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from ..core.checks import Array
 from ..core.memory import check_memory
 from .covariance import Covariance
 from .joint import Joint
+from ..families.base import Root
 from ..inputs.design import Design, remembered
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
@@ -77,16 +78,16 @@ class Engine(ABC):
         """The tuning values that it used."""
         return {}
 
-# %% ../../nbs/engines/base.ipynb #d51c3989
+# %% ../../nbs/engines/base.ipynb #abcb7f3d
 def kept_nodewise(
-    design: Design, data: Regression, X: Array, slots: Array, level: float, partners: bool, options: Options
+    design: Design, data: Regression, root: Root, slots: Array, level: float, partners: bool, options: Options
 ) -> Array:
-    """The nodewise residuals of the columns `slots` of `X`, the working matrix of `data`."""
-    n, width = X.shape
+    """The nodewise residuals of the columns `slots`, in the working problem that `root` makes of `data`."""
+    n, width = data.X.shape
     check_memory(8 * n * (3 * width + 2 * len(slots)), "This debiased fit", "Name fewer columns in columns=.")
     compute = partial(
         nodewise_residuals,
-        X,
+        root.predictable(data.X),
         slots,
         level,
         data.free,
@@ -95,6 +96,6 @@ def kept_nodewise(
         progress=options.progress,
     )
     if not data.loss.quadratic or n < design.shape[0]:
-        return compute()
+        return root.lift(compute())
     settings = (width, level, partners, slots.tobytes(), data.free.tobytes(), data.weights.tobytes())
     return remembered(design, ("nodewise", 2 * len(slots) > width), settings, compute)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['refuse_perfect_fit', 'checked_pilot', 'collinear_note', 'twins_note', 'model_doubts', 'doubts']
 
-# %% ../../nbs/engines/doubts.ipynb #79781623
+# %% ../../nbs/engines/doubts.ipynb #dee0bfa3
 import numpy as np
 from scipy import special
 
 from ..core.checks import Array, listing
 from ..core.projection import column_norms, independent_columns
+from .dependence import dependence_doubts
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
 from ..solvers.pilot import Pilot, classical_pilot, sparse_pilot
@@ -62,20 +63,21 @@ def _separation(problem: Problem, columns: Array, fit: Refit) -> str:
         "trust their estimates. Check for a column that encodes y."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #6523aaf6
+# %% ../../nbs/engines/doubts.ipynb #53e365d8
 def _overdispersion(problem: Problem, columns: Array, fit: Refit) -> str:
     data = problem.data
     if not data.family.may_overdisperse:
         return ""
-    counts = data.weights * data.y
+    scores = data.scores(fit.eta)
     means = data.root_curvature(fit.eta) ** 2
     dispersion = data.dispersion(fit.eta, len(columns))
-    if dispersion <= 1.3 or np.sum((counts - means) ** 2 - counts) <= 3 * np.sqrt(2 * means @ means):
+    excess = np.sum(scores**2 - means - data.family.skew(fit.eta) * scores)
+    if dispersion <= 1.3 or excess <= 3 * np.sqrt(2 * means @ means):
         return ""
     exposure = " Check too that offset is the logarithm of the exposure." if data.offset.min() > 0 else ""
     return (
-        f"The counts vary {dispersion:.3g} times as much as the Poisson model allows, so p-values that rest on it "
-        f"are too small. Use robust=True where the method has it, or model log(1 + y) as Gaussian.{exposure}"
+        f"The counts vary {dispersion:.3g} times as much as the model allows, so p-values that rest on it are "
+        f"too small. Use robust=True where the method has it, or model a transform of y as Gaussian.{exposure}"
     )
 
 # %% ../../nbs/engines/doubts.ipynb #b64982a7
@@ -187,16 +189,31 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
         "One outlier would look the same: check that row, or refit without it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #e65d1362
+# %% ../../nbs/engines/doubts.ipynb #c09bf379
+def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
+    data = problem.data
+    changes, scores = data.family.drift(data.y, fit.eta, data.weights, data.X[:, columns])
+    # In a large study a slight drift is significant too, and the average effect still describes it.
+    plain = (2 * special.ndtr(-np.abs(scores)) < 0.01 / len(columns)) & (np.abs(changes) > np.abs(fit.coef[columns]))
+    if not plain.any():
+        return ""
+    return (
+        f"The hazards are not proportional: the effect of {listing(problem.model.names(columns[plain]), 3)} changes "
+        "over time, so its estimate is only an average. Give it as strata, or censor the times at a horizon."
+    )
+
+
 def model_doubts(problem: Problem, columns: Array, fit: Refit, *, robust: bool, profiled: bool) -> tuple[str, ...]:
     """The doubts that this `fit` of a few `columns` raises.
 
     A `robust` covariance allows for any variances, and `profiled` intervals for the separation of some rows.
     """
     checks = [_few_events] if robust else [_few_events, _overdispersion, _unequal_variance]
+    checks.append(_drifting_effect)
     if not profiled or _fits_every_row(problem.data, columns, fit):
         checks.insert(0, _separation)
-    return tuple(filter(None, (check(problem, columns, fit) for check in checks)))
+    found = tuple(filter(None, (check(problem, columns, fit) for check in checks)))
+    return dependence_doubts(problem, fit.scores) + found
 
 
 def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False, profiled: bool = False) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from ..inputs.problem import Problem
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #a477f546
+# %% ../../nbs/engines/published.ipynb #58ccbefd
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -37,14 +37,15 @@ class PublishedEngine(Engine):
         self._pilot = checked_pilot(problem, level, classical=False)  # only its lasso enters the estimates
         self._coef = self._pilot.lasso
         eta = data.predictor(self._coef)
-        self._working = data.linearised(eta)
+        self._root = data.root(eta)
+        self._working = data.linearised(eta, root=self._root)
         self.noise = noise_level(data, eta, 0)[0]
         if self.noise < 0.01 * self._pilot.noise:
             raise ValueError(
                 "At this penalty_factor the lasso fits y exactly, and leaves no noise to measure. Raise it."
             )
         left = self._working.y - self._working.X @ self._coef
-        self._residuals = Residuals(left, data.X[:, :0], self.noise, math.inf, data.root(eta))
+        self._residuals = Residuals(left, data.X[:, :0], self.noise, math.inf, self._root)
         selected = np.union1d(self._pilot.backbone, np.flatnonzero(self._coef))
         self.models = Models(self._pilot.backbone, selected, selected)
 
@@ -52,7 +53,7 @@ class PublishedEngine(Engine):
         """`z / (z @ x)` for each column; zeros for one that the free columns span."""
         X = self._working.X
         level = self.settings["nodewise_factor"] * usual_level(self.problem.data)
-        z = kept_nodewise(self.problem.design, self.problem.data, X, slots, level, False, self.options)
+        z = kept_nodewise(self.problem.design, self.problem.data, self._root, slots, level, False, self.options)
         products = np.einsum("ij,ij->j", z, X[:, slots])
         return z / np.where(products > 0, products, np.inf)
 

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['COX', 'Cox']
 
-# %% ../../nbs/families/cox.ipynb #3812b7ad
+# %% ../../nbs/families/cox.ipynb #0ce07af6
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import Array
-from .base import Family, Response, Root
+from .base import Cumulants, Family, Response, Root
 from .risk_sets import RiskRoot, RiskSets
 
 # %% ../../nbs/families/cox.ipynb #c36ce6ab
@@ -41,7 +41,7 @@ def _event_times(time: Array, event: Array, weights: Array, risk: Array, exposur
     is_tied = np.r_[_steps(time, event, risk)[1] > 1, False]
     return np.where(is_tied[following], np.r_[times, np.inf][following], smooth)
 
-# %% ../../nbs/families/cox.ipynb #ac950d20
+# %% ../../nbs/families/cox.ipynb #f1d635fb
 @dataclass(frozen=True)
 class Cox(Family):
     """y holds a time, whether it ended in the event, and a stratum."""
@@ -96,6 +96,40 @@ class Cox(Family):
 
     def dispersion(self, y: Array, eta: Array, weights: Array, df: float) -> float:
         return 1.0
+
+    def cumulants(self, y: Array, eta: Array, weights: Array, directions: Array) -> Cumulants:
+        """Given the risk sets, each event falls on one of its rows, independently of the others."""
+        sets = RiskSets(y, eta, weights)
+        tilts = RiskRoot(sets).columns(directions)
+        centres = sets.means(tilts)
+        mass = sets.mass[:, 0]
+
+        def at(t: Array, order: int) -> Array:
+            odds = np.exp(np.clip(t * tilts, -200, 200))
+            total = sets.means(odds)
+            if order == 0:
+                return mass @ (np.log(total) - t * centres)
+            mean = sets.means(odds * tilts) / total
+            return mass @ (mean - centres if order == 1 else sets.means(odds * tilts**2) / total - mean**2)
+
+        return at
+
+    def drift(self, y: Array, eta: Array, weights: Array, X: Array) -> tuple[Array, Array]:
+        """The score test of Grambsch and Therneau (1994), for an effect that is linear in the rank of the time."""
+        sets = RiskSets(y, eta, weights)
+        columns = X[sets.line.order]
+        means = sets.means(columns)
+        event_times = np.sort(y[y[:, 1] > 0, 0])
+        clock = np.searchsorted(event_times, y[sets.line.order, :1]) / len(event_times)
+        plain, timed = (np.sum(clock**k * (sets.observed * columns - sets.mass * means), axis=0) for k in (0, 1))
+        information, crossed, timed_information = (
+            columns.T @ (sets.spread(clock**k) * columns) - means.T @ (clock**k * sets.mass * means) for k in range(3)
+        )
+        slopes = crossed @ np.linalg.pinv(information, 1e-10, hermitian=True)
+        variances = np.diag(timed_information - slopes @ crossed)
+        variances = np.where(variances > 1e-8, variances, np.inf)
+        scores = timed - slopes @ plain
+        return scores / variances, scores / np.sqrt(variances)
 
     def simulate(self, rng: np.random.Generator, eta: Array, weights: Array) -> Array:
         """Exponential times, none of them censored."""

@@ -117,7 +117,7 @@ class RiskSets:
         restored[self.line.order] = values
         return restored
 
-# %% ../../nbs/families/risk_sets.ipynb #59d52e5a
+# %% ../../nbs/families/risk_sets.ipynb #9000b251
 class RiskRoot:
     """The root of the Hessian of Cox's loss. Working row i is the contrast that row i brings."""
 
@@ -148,6 +148,19 @@ class RiskRoot:
         working[np.abs(working) <= 1e-13 * np.abs(new * (self._scale / self._new))] = 0  # constant within strata
         working[0] = self._pin @ values
         return self._sets.unsorted(working).reshape(X.shape)
+
+    def predictable(self, X: Array) -> Array:
+        """The Hessian weighs each row by how long it lasted, which is its noise. So only the strata are kept."""
+        line = self._sets.line
+        starts = np.flatnonzero(line.opens_stratum)
+        if len(starts) == 1:
+            return X
+        sizes = np.diff(np.r_[starts, len(X)])
+        means = np.add.reduceat(X[line.order], starts) / sizes[:, None]
+        return X - self._sets.unsorted(np.repeat(means, sizes, axis=0)) + X.mean(axis=0)
+
+    def lift(self, Z: Array) -> Array:
+        return self.times(Z)
 
     def residuals(self, scores: Array) -> Array:
         pull = scores.sum() / self._pin.sum()

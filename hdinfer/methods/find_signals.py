@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['find_signals']
 
-# %% ../../nbs/methods/find_signals.ipynb #db440cd4
+# %% ../../nbs/methods/find_signals.ipynb #fcdfb9b8
 from typing import Any
 
+from ..core.checks import warn
 from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
-from ..fit.signals import Signals, locate_signals
+from ..fit.signals import Signals, locate_signals, row_doubts
 from ..inputs.problem import prepare, require_family
 
-# %% ../../nbs/methods/find_signals.ipynb #f7f3c352
+# %% ../../nbs/methods/find_signals.ipynb #24c39ff1
 @entry_point
 def find_signals(
     X: Any,
@@ -74,4 +75,6 @@ def find_signals(
         strata=strata,
     )
     require_family(problem, "find_signals")
-    return locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)
+    found = locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)
+    warn(*row_doubts(problem, found))
+    return found

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['newton_path']
 
-# %% ../../nbs/solvers/newton.ipynb #0b6c4751
+# %% ../../nbs/solvers/newton.ipynb #76b3289b
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -255,7 +256,7 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
             guess = value + reach * (value - path[step - 1, column])
             coef[column] = guess if guess * value > 0 else 0.0
 
-# %% ../../nbs/solvers/newton.ipynb #a1720862
+# %% ../../nbs/solvers/newton.ipynb #edcf2623
 def _follow(
     loss: Any,
     model: _Quadratic,
@@ -297,6 +298,17 @@ _follow_family = compiled(_follow)
 
 def newton_path(data: Regression, penalties: Array, start: Array) -> tuple[Array, bool]:
     """Lasso solutions for any loss, a row for each penalty, and whether all of them converged."""
+    if data.loss.sums_over_rows or 0 not in data.free or (data.X[:, 0] != 1).any():
+        return _path(data, penalties, start)
+    # The term that pins Cox's level is missing from the diagonal curvature, and steps along it overshoot.
+    # With the columns centred on the events, it involves the constant alone.
+    centre = np.r_[0, np.average(data.X[:, 1:], axis=0, weights=data.weights * data.y[:, 1])]
+    path, converged = _path(replace(data, X=data.X - centre), penalties, np.r_[start[0] + centre @ start, start[1:]])
+    path[:, 0] -= path @ centre
+    return path, converged
+
+
+def _path(data: Regression, penalties: Array, start: Array) -> tuple[Array, bool]:
     n, p = data.X.shape
     columns, y, weights, offset, factors = (
         np.ascontiguousarray(array, dtype=float)

@@ -35,7 +35,7 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #39f58c00
+# %% ../../nbs/solvers/posterior.ipynb #3287a177
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
@@ -43,7 +43,9 @@ def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     return order, np.where(keys[order] < 0, -1.0, 1.0)
 
 
-def _arrange(data: Regression, shares: Array, penalty_factor: float) -> tuple[Candidates, ResponseLaw, Array]:
+def _arrange(
+    data: Regression, shares: Array, penalty_factor: float, trims: bool = True
+) -> tuple[Candidates, ResponseLaw, Array]:
     """What a chain reads, and for each candidate its column of `data`, or the number of columns plus its row."""
     n, width = data.X.shape
     family = data.family
@@ -60,7 +62,7 @@ def _arrange(data: Regression, shares: Array, penalty_factor: float) -> tuple[Ca
     columns = np.ascontiguousarray(cleared.T[slots])
     columns *= signs[:, None]
 
-    rows = np.arange(0 if family.variance_is_exact else n)
+    rows = np.arange(n if trims and not family.variance_is_exact else 0)
     known = columns[: max(n, 2**22 // max(len(slots), 1))]
     df = n - basis.shape[1]
     most = min(_MOST_COLUMNS, df // 2, len(slots))
@@ -118,7 +120,7 @@ def _run_round(
     chain = Chain(*map(np.array, start))
     return chain, advance(space, law, chain, sweeps, steps, stream(*key))
 
-# %% ../../nbs/solvers/posterior.ipynb #03438394
+# %% ../../nbs/solvers/posterior.ipynb #f98de649
 class Sampler:
     """Draws models of `data`, whose penalised columns have prior weights in proportion to `shares`."""
 
@@ -131,10 +133,12 @@ class Sampler:
         progress: bool | None = None,
         penalty_factor: float = 1.0,
     ) -> None:
+        # Trimming rows would shrink the noise within clusters alone, and the rest would then pass for signal.
+        trims = data.cluster is None
         if data.cluster is not None:
             data, design_effect, _, _ = select_in_clusters(data, column_price(data))
             penalty_factor *= design_effect
-        self._space, self._law, self._names = _arrange(data, shares, penalty_factor)
+        self._space, self._law, self._names = _arrange(data, shares, penalty_factor, trims)
         members = np.flatnonzero(np.isin(self._names, _first_members(data)))
         self._chains = [_start(self._space, self._law, members)] * CHAINS
         self._seed = seed

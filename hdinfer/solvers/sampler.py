@@ -333,7 +333,23 @@ def _log_proposal(space: Candidates, chain: Chain, work: _Work, j: int, g: float
     g *= chain.g[int(j >= len(space.columns))]
     return (boldness * g * work.c[j] ** 2 / (1 + g * abs(work.a[j])) - math.log1p(g * abs(work.a[j]))) / 2
 
-# %% ../../nbs/solvers/sampler.ipynb #aa93fe9d
+# %% ../../nbs/solvers/sampler.ipynb #2db29d6f
+@compiled_in_place
+def _caution(
+    space: Candidates, chain: Chain, work: _Work, g: float, boldness: float, rng: np.random.Generator
+) -> float:
+    """A factor that sometimes flattens a very sure proposal.
+
+    A few extreme rows can give a column a score far beyond its true evidence. It would then be proposed at every
+    step and refused at every step, and the chain would stand still.
+    """
+    p = len(space.columns)
+    largest = _exponents(work.a[:p], work.c[:p], g * chain.g[0], boldness, work.weights[:p], work.moved[:p])
+    if largest < 15 or rng.random() < 0.6:
+        return 1.0
+    return 15 * rng.random() / largest
+
+
 @compiled_in_place
 def _corrected_filler(
     space: Candidates,
@@ -360,6 +376,7 @@ def _corrected_filler(
     noise = max(chain.noise[0], _pearson(work.fit) / len(work.vector)) if law.may_overdisperse else chain.noise[0]
     g = ratio * chain.stretches[size]
     boldness = (0.7 + 0.5 * rng.random()) / (ratio * noise)
+    boldness *= _caution(space, chain, work, g, boldness, rng)
     new = _draw_filler(space, chain, work, g, boldness, rng.random())
     if new != old:
         proposed = without
