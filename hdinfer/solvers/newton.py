@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['newton_path']
 
-# %% ../../nbs/solvers/newton.ipynb #76b3289b
+# %% ../../nbs/solvers/newton.ipynb #625ae34f
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +29,14 @@ from hdinfer.solvers.active_set import (
     retarget,
     shortlist,
 )
-from .kernels import LOGISTIC_KERNEL, NO_KERNEL, evaluate_kernel, kernel_of, kernel_response
+from hdinfer.solvers.kernels import (
+    LOGISTIC_KERNEL,
+    NO_KERNEL,
+    SURVIVAL_KERNEL,
+    evaluate_kernel,
+    kernel_of,
+    kernel_response,
+)
 
 # %% ../../nbs/solvers/newton.ipynb #3c7d854a
 class _Fit(NamedTuple):
@@ -174,7 +180,7 @@ def _separates(y: Array, columns: Array, factors: Array, working: Array, old: Ar
         harm = max(harm, shift[i] * (1 - y[i]), -shift[i] * y[i])
     return gain > 1e-3 and harm < 1e-7 * gain
 
-# %% ../../nbs/solvers/newton.ipynb #408ca995
+# %% ../../nbs/solvers/newton.ipynb #2d2288eb
 @register_jitable(error_model="numpy")
 def _minimise(
     loss: Any,
@@ -198,7 +204,8 @@ def _minimise(
         scaled = penalty / model.unit[0]
         solved = descend(model.active, model.columns, response, model.factors, working, scaled, 0.0, residual) >= 0
         new = _minimum(model.active, working, fit.coef)
-        step = 1.0
+        # Cox's diagonal omits the term that pins the level, so under heavy censoring full steps can swing to and fro.
+        step = 0.5 if loss == SURVIVAL_KERNEL and count > 5 and count % 3 == 0 else 1.0
         (pull, rounding) = _sizes(fit)
         if loss == LOGISTIC_KERNEL and not separated:
             separated = _separates(fit.y, columns, factors, working, old, new)
@@ -256,7 +263,7 @@ def _record(path: Array, penalties: Array, step: int, coef: Array, extrapolate: 
             guess = value + reach * (value - path[step - 1, column])
             coef[column] = guess if guess * value > 0 else 0.0
 
-# %% ../../nbs/solvers/newton.ipynb #edcf2623
+# %% ../../nbs/solvers/newton.ipynb #1987a6bc
 def _follow(
     loss: Any,
     model: _Quadratic,
@@ -298,17 +305,6 @@ _follow_family = compiled(_follow)
 
 def newton_path(data: Regression, penalties: Array, start: Array) -> tuple[Array, bool]:
     """Lasso solutions for any loss, a row for each penalty, and whether all of them converged."""
-    if data.loss.sums_over_rows or 0 not in data.free or (data.X[:, 0] != 1).any():
-        return _path(data, penalties, start)
-    # The term that pins Cox's level is missing from the diagonal curvature, and steps along it overshoot.
-    # With the columns centred on the events, it involves the constant alone.
-    centre = np.r_[0, np.average(data.X[:, 1:], axis=0, weights=data.weights * data.y[:, 1])]
-    path, converged = _path(replace(data, X=data.X - centre), penalties, np.r_[start[0] + centre @ start, start[1:]])
-    path[:, 0] -= path @ centre
-    return path, converged
-
-
-def _path(data: Regression, penalties: Array, start: Array) -> tuple[Array, bool]:
     n, p = data.X.shape
     columns, y, weights, offset, factors = (
         np.ascontiguousarray(array, dtype=float)
