@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SpuriousFitResult', 'spurious_fit_test']
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #47f3ef8c
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #d39e874f
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ from hdinfer.methods.spurious_fit.chance_ratio import (
     permuted_ratios,
 )
 from .selection import read_selection
-from ...simulation.chance import Chance, searched_fits, split_pattern
+from ...simulation.chance import Chance, follows_large_rows, searched_fits, split_pattern
 from ...solvers.convex_fit import convex_fit
 from ...solvers.lamm import best_convex_subset, loss_bounds
 
@@ -209,8 +209,9 @@ def _doubts(data: Regression, plan: _Plan, found: _Comparison, pvalue: float) ->
         doubts.append(f"This many columns fit noise perfectly in {perfect:.0%} of draws. Test a smaller model.")
     return tuple(doubts)
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #12a801b6
-def _remarks(data: Regression, intercept: bool, plan: _Plan) -> tuple[str, ...]:
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #1dba5ceb
+def _remarks(chance: Chance, intercept: bool, plan: _Plan) -> tuple[str, ...]:
+    data = chance.data
     remarks = []
     covariates = len(data.free) > intercept
     if covariates:
@@ -219,6 +220,8 @@ def _remarks(data: Regression, intercept: bool, plan: _Plan) -> tuple[str, ...]:
         remarks.append("Gaussian multipliers are too lenient if sparse columns meet a skewed or heavy-tailed response.")
     elif data.cluster is not None:
         remarks.append("The draws keep clusters whole, and the reference is approximate.")
+    elif plan.statistic == "score" and chance.scheme(plan.reference) == "wild_bootstrap":
+        remarks.append("Rows differ in weight or follow-up, so an approximate wild bootstrap replaces permutations.")
     elif covariates or np.ptp(data.offset) or np.ptp(data.weights):
         remarks.append("With covariates, an offset or weights, the reference is approximate.")
     return tuple(remarks)
@@ -233,7 +236,7 @@ def _power_notes(found: _Comparison, pvalue: float) -> tuple[str, ...]:
         "guarded_lasso.",
     )
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #808cdadb
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #1eea1685
 @entry_point
 def spurious_fit_test(
     X: Any,
@@ -346,6 +349,8 @@ def spurious_fit_test(
     doubts = _doubts(problem.data, plan, found, pvalue)
     if len(slots) and statistic == "score" and chance.scheme(plan.reference) == "simulations":
         doubts += chance.dispersion_doubts(slots)
+    if len(slots) and statistic == "lr" and follows_large_rows(chance.data, chance.X):
+        doubts += ("Rows of large values are followed longer, so the p-value may be too low. Use statistic='score'.",)
     warn(*doubts)
     measure = "score R²" if statistic == "score" else "likelihood ratio"
     return SpuriousFitResult(
@@ -357,6 +362,6 @@ def spurious_fit_test(
         draws=draws,
         selected=problem.model.labels(slots),
         certificate=_certificate(problem.data, slots) if plan.search == "lamm" and len(slots) else None,
-        notes=problem.notes() + notes + _power_notes(found, pvalue) + _remarks(problem.data, intercept, plan),
+        notes=problem.notes() + notes + _power_notes(found, pvalue) + _remarks(chance, intercept, plan),
         settings=settings,
     )
