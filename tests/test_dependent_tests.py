@@ -84,6 +84,24 @@ def test_strata_that_differ_in_hazard_are_no_signal():
     assert any_signal(X, survival(rng, X[:, 7]), "cox", strata=site).pvalue <= 0.01
 
 
+def test_a_noisy_cohort_that_is_followed_longer_is_no_signal():
+    rng = np.random.default_rng(10)
+    older = np.arange(120) < 30
+    X = rng.standard_normal((120, 150)) * (1 + older[:, None])
+    pvalues = []
+    for _ in range(10):
+        time = rng.exponential(size=120)
+        end = rng.exponential(np.where(older, 7, 0.4))
+        y = np.c_[np.minimum(time, end), time <= end]
+        pvalues.append(any_signal(X, y, "cox").pvalue)
+    assert np.mean(pvalues) > 0.25
+    assert "wild bootstrap" in hd.spurious_fit_test(X, y, [0], "cox", n_draws=19, rng=0, n_jobs=1).notes[-1]
+    with pytest.warns(hd.InferenceWarning, match="followed longer"):
+        hd.spurious_fit_test(X, y, [0], "cox", statistic="lr", n_draws=19, rng=0, n_jobs=1)
+    # A cohort that fails sooner has short follow-up, but is censored like the rest: the exact test stays.
+    assert "permutations" in any_signal(X, survival(rng, 2.0 * older), "cox").method
+
+
 def test_a_classical_cox_fit_gets_the_partial_likelihood_ratio():
     rng = np.random.default_rng(5)
     X = rng.standard_normal((600, 4))

@@ -66,6 +66,17 @@ def test_a_cox_contrast_is_found_among_more_columns_than_rows():
     assert result.table["pvalue"].max() < 0.01
 
 
+@pytest.mark.filterwarnings("error:The lasso did not converge")
+def test_heavy_censoring_hides_no_neighbour_and_stalls_no_lasso():
+    rng = np.random.default_rng(0)
+    X = hd.datasets.toeplitz_design(150, 200, rng=rng)
+    times = rng.exponential(size=150) * np.exp(-0.6 * X[:, [0, 10, 20]].sum(axis=1))
+    ends = rng.exponential(0.35, 150)
+    y = np.c_[np.minimum(times, ends), times <= ends]
+    result = hd.partial_penalized_test(X, y, Zero([1, 11, 21]), family="cox", **QUIET)
+    assert {0, 10, 20} <= set(result.adjusted_for)
+
+
 def test_a_cox_null_cannot_name_the_intercept_or_a_stratum():
     X, y, strata = survival(100, 5, [1])
     options = {"family": "cox", "strata": strata} | QUIET

@@ -27,7 +27,6 @@ from .global_test import principal_axes, reference_levels, unit_columns, whole_f
 from ..inputs.factors import read_terms
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
-from ..simulation.chance import baseline_numbers, group_means
 from ..solvers.lasso import baseline_fit, scaled_lasso, usual_level
 from ..solvers.refit import refit
 
@@ -152,15 +151,7 @@ def classical_test(box: Box, functionals: Array, values: Array) -> Finding:
     outcome = (wald if trusted else _sandwich_wald)(box, errors)
     return Finding(f"{'F' if trusted else 'Sandwich Wald'} test of {len(values):,} restrictions", outcome)
 
-# %% ../../nbs/fit/block_test.ipynb #006f5127
-def _for_selection(data: Regression, root: Root, columns: Array) -> Array:
-    """The `columns` in the form in which components and their predictors are chosen."""
-    baselines = baseline_numbers(data)
-    if baselines is None:
-        return root.times(columns)
-    return columns - group_means(columns, baselines) + columns.mean(axis=0)
-
-# %% ../../nbs/fit/block_test.ipynb #ef5c16a4
+# %% ../../nbs/fit/block_test.ipynb #af17274a
 class _Outside(NamedTuple):
     """The fit without a block, as a least-squares problem."""
 
@@ -196,7 +187,7 @@ def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array
     suspects = np.union1d(rest.free, np.flatnonzero(np.isin(others, possible)))
     fit = refit(rest, independent_columns(rest.X, suspects), firth=True)
     root = data.root(fit.eta)
-    X = _for_selection(data, root, rest.X)
+    X = root.predictable(rest.X)
     lengths = column_norms(X)
     X = X * (math.sqrt(n) / np.where(lengths > 0, lengths, 1))
     df = n - len(engine.models.clear) if data.family.noise_is_estimated else math.inf
@@ -204,14 +195,14 @@ def _fit_outside(engine: Engine, data: Regression, slots: Array, possible: Array
     residuals = Residuals(root.residuals(fit.scores), basis, engine.noise, df, root)
     return _Outside(Regression.of(X, np.zeros(n), factors=rest.factors), suspects, root, residuals)
 
-# %% ../../nbs/fit/block_test.ipynb #0b07b5da
+# %% ../../nbs/fit/block_test.ipynb #94d367ed
 _COMPONENTS = 5
 
 
 def _block_columns(problem: Problem, slots: Array, outside: _Outside) -> Array:
     """The block's working columns with its factors' reference levels, clear of the free columns, at length one."""
     columns = np.c_[problem.data.X[:, slots], reference_levels(problem, slots)]
-    return unit_columns(outside.cleared(_for_selection(problem.data, outside.root, columns), outside.working.free), 0)
+    return unit_columns(outside.cleared(outside.root.predictable(columns), outside.working.free), 0)
 
 
 def component_scores(engine: Engine, slots: Array) -> Joint:

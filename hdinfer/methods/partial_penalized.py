@@ -391,7 +391,7 @@ def _independent_share(hypothesis: Hypothesis) -> float:
     design_effects = column_norms(cluster_sums(directions, cluster)) ** 2
     return 1 / float(design_effects.max(initial=1.0))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #d813750d
+# %% ../../nbs/methods/partial_penalized.ipynb #a66fda66
 COMPONENTS = 5
 
 
@@ -403,6 +403,8 @@ class Adjustment(NamedTuple):
 
 def _evenness(data: Regression, eta: Array) -> float:
     """The effective number of rows under their curvatures, over their number."""
+    if not data.loss.sums_over_rows:
+        return 1.0
     curvature = data.root_curvature(eta) ** 2
     return float(np.mean(curvature) ** 2 / np.mean(curvature**2))
 
@@ -414,9 +416,9 @@ def _confounding(hypothesis: Hypothesis, full: Array, rest: Array, room: int) ->
     root = data.root(eta)
     evenness = _evenness(data, eta) * _independent_share(hypothesis)
     tested, held = split_columns(hypothesis)
-    tested = root.times(tested)
-    held = root.times(np.c_[held, data.X[:, hypothesis.selected(full)]])
-    others = root.times(data.X[:, rest])
+    tested = root.predictable(tested)
+    held = root.predictable(np.c_[held, data.X[:, hypothesis.selected(full)]])
+    others = root.predictable(data.X[:, rest])
     loadings = principal_axes(project_out(span(held), others), COMPONENTS)
     loadings = loadings[:, confounders(held, tested, others @ loadings, room, evenness)]
     axes = np.zeros((len(full), loadings.shape[1]))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DrawResponses', 'CHANCE_SEARCHES', 'REFERENCES', 'searched_fits', 'chance_draws', 'r_squared', 'find_strata',
-           'split_pattern', 'baseline_numbers', 'group_means', 'two_point', 'Chance']
+           'split_pattern', 'baseline_numbers', 'follows_large_rows', 'group_means', 'two_point', 'Chance']
 
 # %% ../../nbs/simulation/chance.ipynb #7e58b3b6
 import math
@@ -140,6 +140,19 @@ def _root_variances(data: Regression, eta: Array) -> Array:
         return data.root_curvature(eta)
     return np.sqrt(data.weights * np.mean(data.scores(eta) ** 2 / data.weights))
 
+# %% ../../nbs/simulation/chance.ipynb #f5829e9e
+def follows_large_rows(data: Regression, columns: Array) -> bool:
+    """Whether the rows in which `columns` are large are censored later, by over two standard errors."""
+    baselines = baseline_numbers(data)
+    if baselines is None or data.y[:, 1].all():
+        return False
+    reversed_y = np.c_[data.y[:, 0], 1 - data.y[:, 1], data.y[:, 2]]
+    scores = data.loss.scores(reversed_y, np.zeros(len(data.y)), data.weights)
+    sizes = np.einsum("ij,ij->i", columns, columns)
+    excess = sizes - group_means(sizes, baselines)
+    rounding = 1e-8 * sizes.sum()
+    return bool(-scores @ excess > 2 * excess.std() * np.linalg.norm(scores) + rounding)
+
 # %% ../../nbs/simulation/chance.ipynb #016113d8
 def group_means(values: Array, cluster: Array) -> Array:
     """`values` with each row replaced by the mean of its `cluster`. Those are numbered from zero."""
@@ -178,7 +191,7 @@ def _matched(responses: Array, scores: Array, cluster: Array) -> Array:
         matched += part * (lengths[0] / np.where(lengths > 0, lengths, 1))
     return matched[:, 1:].T
 
-# %% ../../nbs/simulation/chance.ipynb #d3262ee9
+# %% ../../nbs/simulation/chance.ipynb #b6c63ec4
 REFERENCES = ("permutation", "gaussian")
 
 
@@ -318,8 +331,11 @@ class Chance:
             if self.data.cluster is not None:
                 raise ValueError("reference='gaussian' takes the rows to be independent. Leave it out with cluster.")
             return "multipliers"
-        if self.data.cluster is not None or (not self.data.loss.sums_over_rows and np.ptp(self.data.weights) > 0):
+        if self.data.cluster is not None:
             return "wild_bootstrap"
+        if not self.data.loss.sums_over_rows:
+            unlike = np.ptp(self.data.weights) > 0 or follows_large_rows(self.data, self.X)
+            return "wild_bootstrap" if unlike else "permutations"
         alike = np.ptp(self.eta) <= 1e-12 and np.ptp(self.data.weights) == 0 and self.unseen is None
         return "simulations" if has_known_law(self.data.loss) and not alike else "permutations"
 
