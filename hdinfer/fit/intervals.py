@@ -300,7 +300,7 @@ def _function(box: Box, target: targets.Function, alpha: float) -> _Bounds:
         note += " It is unbounded."
     return _Bounds("a function of the coefficients", [estimate, low, high], note)
 
-# %% ../../nbs/fit/intervals.ipynb #590cfa04
+# %% ../../nbs/fit/intervals.ipynb #6d16289f
 _RULES: dict[Any, Any] = {
     targets.Linear | targets.Prediction: _linear,
     targets.SquaredNorm: _squared_norm,
@@ -323,10 +323,11 @@ def interval(
     box: Box, forecast: Forecast, target: Any, alpha: float, notes: tuple[str, ...], settings: Mapping[str, Any]
 ) -> Interval:
     """The interval for a `target`, which carries its fit's `notes` and `settings`."""
-    name, values, note, labels, *display = _bounds(box, forecast, target, alpha)
+    name, values, note, labels, ratio, kind, is_ratio = _bounds(box, forecast, target, alpha)
     estimate, lower, upper = map(float, np.ravel(values)) if labels is None else values
     if note:
         notes += (note,)
     if isinstance(target, targets.ExplainedVariance):
         notes += unpenalized_notes(box.slots, box.problem)
-    return Interval(name, box.problem.describe(), estimate, lower, upper, alpha, notes, settings, labels, *display)
+    model = box.problem.describe()
+    return Interval(name, model, estimate, lower, upper, alpha, notes, settings, labels, ratio, kind, is_ratio)
