@@ -79,10 +79,10 @@ def _sandwich_wald(box: Box, joint: Joint) -> Outcome:
     _, pvalue, draws = _f_outcome(box, shrinkage * statistic, rank, df)
     return Outcome(statistic, pvalue, np.asarray(draws) / shrinkage)
 
-# %% ../../nbs/fit/block_test.ipynb #e69fa01d
+# %% ../../nbs/fit/block_test.ipynb #e9f19a7e
 def _orthonormalised(columns: Array, root: Root) -> tuple[Array, Array]:
     """Combinations of `columns` whose information is the identity, and the Cholesky factor of the columns' own."""
-    triangle = np.linalg.qr(root.times(columns), mode="r")
+    triangle = np.asarray(np.linalg.qr(root.times(columns), mode="r"))
     return linalg.solve_triangular(triangle, columns.T, trans="T").T, triangle
 
 
