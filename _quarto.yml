@@ -21,6 +21,8 @@ website:
           - guide/choosing.ipynb
           - guide/permeability.ipynb
           - guide/parkinsons.ipynb
+          - guide/survival.ipynb
+          - guide/panel.ipynb
           - guide/worked_examples.ipynb
           - guide/equivalents.ipynb
           - guide/extending.ipynb

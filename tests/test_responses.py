@@ -1,5 +1,7 @@
 """Responses of two columns, weights, and the labels of clusters and strata."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,3 +155,65 @@ def test_simulated_survival_times_can_be_fitted():
     design = rng.standard_normal((400, 2))
     found = estimates(design, hd.datasets.simulate_response(design, [0.7], "cox", rng=rng), "cox")
     assert (np.abs(found[:, 0] - [0.7, 0]) < 4 * found[:, 1]).all()
+
+
+def matched_pairs():
+    rng = np.random.default_rng(0)
+    pair = np.arange(120) // 2
+    X = pd.DataFrame({"dose": rng.standard_normal(120), "age": rng.standard_normal(60)[pair]})
+    return X, np.c_[rng.exponential(size=120) * np.exp(-X["dose"]), np.ones(120)], pair
+
+
+def test_a_column_that_is_constant_within_strata_is_not_identified():
+    X, y, pair = matched_pairs()
+    table = hd.debiased_lasso(X, y, "cox", strata=pair).summary()
+    alone = hd.debiased_lasso(X[["dose"]], y, "cox", strata=pair).summary()
+    assert np.isinf(table.loc["age", "se"])
+    assert table.loc["dose", "estimate"] == pytest.approx(alone.loc["dose", "estimate"])
+
+
+def test_a_sandwich_keeps_small_strata_whole():
+    X, y, pair = matched_pairs()
+    robust, clustered = (
+        hd.debiased_lasso(X[["dose"]], y, "cox", strata=pair, **option).summary()["se"]
+        for option in ({"robust": True}, {"cluster": pair})
+    )
+    assert robust.equals(clustered)
+    with pytest.raises(ValueError, match="splits the small strata"):
+        hd.debiased_lasso(X, y, "cox", strata=pair, cluster=np.arange(120) % 30)
+    with pytest.raises(ValueError, match="small strata"):
+        hd.debiased_lasso(X, y, "cox", strata=pair, method="published")
+
+
+def test_the_time_left_in_the_table_is_named():
+    X, y, _ = matched_pairs()
+    with pytest.raises(ValueError, match="part of y, in days"):
+        hd.debiased_lasso(X.assign(days=365 * y[:, 0]), y, "cox")
+
+
+def test_samples_that_share_a_survival_time_are_noticed():
+    rng = np.random.default_rng(0)
+    subject = rng.permutation(np.arange(120) // 3)
+    X = rng.standard_normal((40, 60))[subject] + rng.standard_normal((120, 60))
+    with pytest.warns(hd.InferenceWarning, match="same time and event"):
+        hd.debiased_lasso(X, np.c_[rng.exponential(size=40)[subject], np.ones(120)], "cox", columns=[0])
+
+
+def test_columns_with_extreme_rows_do_not_stall_the_sampler():
+    X, y = hd.datasets.pbc()
+    numbers = X.select_dtypes("number")
+    main = (numbers - numbers.mean()) / numbers.std()
+    products = {f"{a}:{b}": main[a] * main[b] for a in main for b in main if a < b}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hd.InferenceWarning)
+        found = hd.debiased_lasso(main.join(pd.DataFrame(products)), y, "cox", columns=["bili"], nodewise_factor=1.0)
+    assert found._box.engine._drawn.inclusion.sum() > 2
+
+
+def test_clustered_wages_give_no_set_of_shams():
+    X, y = hd.datasets.wage_panel()
+    men = X.index.unique("person")[::9]
+    y = y.loc[men, 1985:]
+    shams = pd.DataFrame(np.random.default_rng(0).standard_normal((len(men), 150)), men)
+    table = shams.loc[y.index.get_level_values("person")].set_axis(y.index)
+    assert hd.find_signals(table, y, cluster="person", rng=0).table.empty

@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #744e6b1b
+# %% ../../nbs/engines/classical.ipynb #c5a34470
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -43,7 +43,7 @@ class ClassicalEngine(Engine):
         self._pilot = pilot
         self._profiled = profiled and pilot.firth and not problem.data.loss.quadratic
         self._basis, self._triangle = np.linalg.qr(pilot.working.X[:, pilot.backbone])
-        self._undetermined = undetermined(problem.data.X, pilot.backbone)
+        self._undetermined = undetermined(problem.data.visible(), pilot.backbone)
         self.noise = pilot.noise
         self.models = Models(pilot.backbone, pilot.backbone, pilot.backbone)
 
@@ -83,7 +83,7 @@ class ClassicalEngine(Engine):
         penalty = "Firth's correction" if self._profiled else "no penalty"
         return f"Every column was fitted, with {penalty} and {self.options.covariance.words}."
 
-# %% ../../nbs/engines/classical.ipynb #db6e5da5
+# %% ../../nbs/engines/classical.ipynb #07967510
 def classical_engine(problem: Problem, options: Options) -> Engine:
     """The engine of `method="classical"`, or an error that says why the fit does not exist."""
     if options.penalty_factor is not None or options.nodewise_factor is not None:
@@ -96,7 +96,7 @@ def classical_engine(problem: Problem, options: Options) -> Engine:
             f"method='classical' needs more rows than coefficients, but there are {n:,} rows for {width:,}. "
             "Use method='auto'."
         )
-    redundant = np.setdiff1d(every, independent_columns(data.X, every))
+    redundant = np.setdiff1d(every, independent_columns(data.visible(), every))
     if len(redundant):
         raise ValueError(
             f"method='classical' needs columns that are not collinear, but the others determine "

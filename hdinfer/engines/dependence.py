@@ -127,11 +127,18 @@ def _alike_in_groups(problem: Problem, residuals: Array) -> str:
             found.append((pairs.correlation, grouping.doubt(f"correlated residuals ({pairs.correlation:.2f})")))
     return max(found, key=lambda pair: pair[0])[1] if found else ""
 
-# %% ../../nbs/engines/dependence.ipynb #399d0a95
+# %% ../../nbs/engines/dependence.ipynb #a16fe3ca
+def _same_follow_up(y: Array) -> Iterator[_Grouping]:
+    if y.ndim == 2:
+        codes = np.unique(y, axis=0, return_inverse=True)[1].ravel()
+        if np.median(np.bincount(codes)) <= 10:  # larger groups come from rounded times
+            yield _Grouping.of(codes, "time and event", "<each row's subject>")
+
+
 def _absorbed(problem: Problem) -> str:
     data = problem.data
     n, width = problem.model.matrix.shape
-    for grouping in _labelled(problem.model.table):
+    for grouping in [*_labelled(problem.model.table), *_same_follow_up(data.y)]:
         groups = grouping.codes.max() + 1
         if not MIN_CLUSTERS <= groups < min(n, width):
             continue

@@ -189,7 +189,7 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
         "One outlier would look the same: check that row, or refit without it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #c09bf379
+# %% ../../nbs/engines/doubts.ipynb #d085ce5f
 def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
     data = problem.data
     changes, scores = data.family.drift(data.y, fit.eta, data.weights, data.X[:, columns])
@@ -199,7 +199,7 @@ def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
         return ""
     return (
         f"The hazards are not proportional: the effect of {listing(problem.model.names(columns[plain]), 3)} changes "
-        "over time, so its estimate is only an average. Give it as strata, or censor the times at a horizon."
+        "over time, so its estimate is only an average. Censor the times at a horizon, or give its groups as strata."
     )
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PublishedEngine']
 
-# %% ../../nbs/engines/published.ipynb #019093b1
+# %% ../../nbs/engines/published.ipynb #7d5f8044
 import math
 from typing import Any
 
@@ -17,10 +17,11 @@ from .covariance import PlainSandwich, Residuals
 from .doubts import checked_pilot, doubts
 from .joint import Joint
 from ..inputs.problem import Problem
+from ..inputs.row_labels import are_small
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #58ccbefd
+# %% ../../nbs/engines/published.ipynb #a350967f
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -30,6 +31,8 @@ class PublishedEngine(Engine):
         data = problem.data
         if data.cluster is not None:
             raise ValueError("method='published' needs independent rows. With cluster=, use method='auto'.")
+        if data.y.ndim == 2 and are_small(data.y[:, 2].astype(int)):
+            raise ValueError("method='published' has errors that are too small in small strata. Use method='auto'.")
         if not (data.family.noise_is_estimated and options.covariance.trusts_model):
             options = options._replace(covariance=PlainSandwich())
         super().__init__(problem, options)

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.compiled import compiled
 
-# %% ../../nbs/families/risk_sets.ipynb #a80f9842
+# %% ../../nbs/families/risk_sets.ipynb #e9e411bc
 class Timeline(NamedTuple):
     """The sorted rows. A *tie* is the events of one time and stratum, or one censored row."""
 
@@ -31,10 +31,10 @@ class Timeline(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def _sorted(content: bytes) -> Timeline:
-    time, event, stratum = np.frombuffer(content).reshape(-1, 3).T
-    order = np.lexsort((event, -time, stratum))
+    time, status, stratum = np.frombuffer(content).reshape(-1, 3).T
+    order = np.lexsort((status, -time, stratum))
     time = time[order]
-    event = event[order] > 0
+    event = status[order] > 0
     opens_stratum = np.r_[True, np.diff(stratum[order]) != 0]
     opens_tie = opens_stratum | np.r_[True, (np.diff(time) != 0) | ~event[:-1]]
     starts = np.flatnonzero(opens_tie)
@@ -117,7 +117,7 @@ class RiskSets:
         restored[self.line.order] = values
         return restored
 
-# %% ../../nbs/families/risk_sets.ipynb #9000b251
+# %% ../../nbs/families/risk_sets.ipynb #b9737199
 class RiskRoot:
     """The root of the Hessian of Cox's loss. Working row i is the contrast that row i brings."""
 
@@ -157,7 +157,8 @@ class RiskRoot:
             return X
         sizes = np.diff(np.r_[starts, len(X)])
         means = np.add.reduceat(X[line.order], starts) / sizes[:, None]
-        return X - self._sets.unsorted(np.repeat(means, sizes, axis=0)) + X.mean(axis=0)
+        within = X - self._sets.unsorted(np.repeat(means, sizes, axis=0)) + X.mean(axis=0)
+        return within * (np.abs(within).max(axis=0) > 1e-10 * np.abs(X).max(axis=0))
 
     def lift(self, Z: Array) -> Array:
         return self.times(Z)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #3ffab70b
+# %% ../../nbs/inputs/problem.ipynb #bdaf2d77
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ from ..families.losses import Loss
 from .design import Design, Standardised, standardised
 from .pairs import read_survival, read_trials, response_columns
 from .regression import Regression
-from .row_labels import read_cluster, read_strata, take_labels
+from .row_labels import read_cluster, read_strata, sandwich_units, take_labels
 from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
@@ -121,7 +121,7 @@ def _row_weights(sample_weight: Any, loss: Objective, response: _Response) -> Ar
     own = loss.read_weights(response)
     return weights if own is None else weights * own
 
-# %% ../../nbs/inputs/problem.ipynb #5be40525
+# %% ../../nbs/inputs/problem.ipynb #9448f32a
 def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
     n, width = model.matrix.shape
     factors = np.ones(width)
@@ -139,6 +139,15 @@ def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
     return factors
 
 
+def _refuse_leaked_outcome(model: Standardised, y: Array) -> None:
+    """The time or the event, left in X, would give a fit that looks like a discovery."""
+    for outcome in y.T[:2] if y.ndim == 2 else ():
+        centred = outcome - outcome.mean()
+        copies = np.abs(centred @ model.matrix) > (1 - 1e-9) * np.sqrt(len(y)) * np.linalg.norm(centred)
+        if copies.any():
+            raise ValueError(f"X holds a part of y, in {listing(model.names(np.flatnonzero(copies)))}. Drop it from X.")
+
+
 def check_independent(model: Standardised, slots: Array, argument: str) -> None:
     """Refuse columns of the model matrix that are linear combinations of the ones before them."""
     pivots = np.abs(np.diag(np.linalg.qr(model.matrix[:, slots], mode="r")))
@@ -149,7 +158,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #33090acd
+# %% ../../nbs/inputs/problem.ipynb #0db9cc57
 def prepare(
     X: Any,
     y: Any,
@@ -175,9 +184,11 @@ def prepare(
     X, labels = take_labels(X, cluster=cluster, strata=strata)
     design = Design(X)
     model = standardised(design, bool(intercept))
-    clusters = read_cluster(labels["cluster"], model.table)
-    given = _Response(y, model.table, read_strata(labels["strata"], model.table), robust or clusters is not None)
+    stratum = read_strata(labels["strata"], model.table)
+    clusters = sandwich_units(read_cluster(labels["cluster"], model.table), stratum, robust)
+    given = _Response(y, model.table, stratum, robust or clusters is not None)
     response, event = loss.read(given)
+    _refuse_leaked_outcome(model, response)
     arrays = {"factors": _penalty_factors(model, unpenalized)}
     if offset is not None:
         arrays["offset"] = read_vector(offset, model.table, "offset")

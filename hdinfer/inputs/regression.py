@@ -16,7 +16,7 @@ from ..families.base import Family, Objective, Root
 from ..families.gaussian import GAUSSIAN
 from ..families.losses import Loss
 
-# %% ../../nbs/inputs/regression.ipynb #238d447d
+# %% ../../nbs/inputs/regression.ipynb #df605c90
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The data of one penalised fit. `X` is in Fortran order, so that each column is contiguous."""
@@ -89,6 +89,10 @@ class Regression:
     def root(self, eta: Array) -> Root:
         """The square root of the loss's Hessian in `eta`."""
         return self.loss.root(self.y, eta, self.weights)
+
+    def visible(self) -> Array:
+        """`X` as the loss sees it. A combination of columns that vanishes here has no coefficient to estimate."""
+        return self.X if self.loss.sums_over_rows else self.root(self.offset).predictable(self.X)
 
     def linearised(self, eta: Array, scores: Array | None = None, root: Root | None = None) -> "Regression":
         """The least-squares regression that matches this one around `eta`, or that has these `scores` and `root`."""

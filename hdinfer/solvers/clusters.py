@@ -45,7 +45,7 @@ def whitened(values: Array, cluster: Array, rho: float, power: float = -0.5) -> 
     extra = ((1 + (sizes - 1) * rho) ** power - (1 - rho) ** power) / sizes
     return ((1 - rho) ** power * values.T + extra * cluster_sums(values, cluster)[cluster].T).T
 
-# %% ../../nbs/solvers/clusters.ipynb #ac59bd6e
+# %% ../../nbs/solvers/clusters.ipynb #06d387b3
 @dataclass(frozen=True)
 class _UnitNoise(Gaussian):
     """The working problem of a family that fixes its variance."""
@@ -86,9 +86,10 @@ def select_in_clusters(data: Regression, price: float) -> Selection:
     free = independent_columns(data.X, data.free)
     found = _whitened_around(data, free, refit(data, free, firth=True))
     noise = 1.0 if data.family.variance_is_exact else None
-    for _ in range(4):
+    # Outside least squares, a signal that is left out flattens the others. So the first search is a lenient one.
+    for share in [1.0] * 4 if data.loss.quadratic else [0.6] + [1.0] * 4:
         white = found.independent
-        search = stepwise(white.X, white.y, free.tolist(), [], found.design_effect * price, noise)
+        search = stepwise(white.X, white.y, free.tolist(), [], share * found.design_effect * price, noise)
         if set(search.columns) == set(found.columns):
             break
         columns = np.array(search.columns, int)

@@ -44,7 +44,7 @@ def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float
         return 1.0, math.inf
     return math.sqrt(data.dispersion(eta, fitted)), len(data.y) - fitted
 
-# %% ../../nbs/solvers/pilot.ipynb #4c07a497
+# %% ../../nbs/solvers/pilot.ipynb #7535ce69
 def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) -> Pilot:
     """The pilot that is this `fit` of `columns`, which span all the others."""
     noise, df = noise_level(data, fit.eta, len(columns))
@@ -58,7 +58,7 @@ def classical_pilot(data: Regression) -> Pilot | None:
     if (2 if data.loss.quadratic else 3) * width > data.information:
         return None
     order = np.argsort(data.factors > 0, kind="stable")
-    columns = np.sort(independent_columns(np.asarray(np.linalg.qr(data.X, mode="r")), order))
+    columns = np.sort(independent_columns(np.asarray(np.linalg.qr(data.visible(), mode="r")), order))
     firth = 10 * len(columns) > data.information
     fit = refit(data, columns, firth=firth)
     if not fit.converged:
