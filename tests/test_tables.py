@@ -11,13 +11,13 @@ from scipy import sparse
 
 from hdinfer.core import memory
 from hdinfer.core.checks import InferenceWarning
-from hdinfer.inputs.tables import read_table
+from hdinfer.inputs.tables import as_table
 from hdinfer.inputs.vectors import read_classes, read_vector
 
 COUNTS = np.random.default_rng(0).integers(0, 9, (12, 3))
 COLUMNS = {"age": list(range(12)), "site": list("BCA") * 4, "smoker": [True, False] * 6}
 FRAME = pd.DataFrame(COLUMNS)
-TABLE = read_table(FRAME)
+TABLE = as_table(FRAME)
 FORMS = {
     "fortran": lambda a: np.asfortranarray(a, dtype=float),
     "half": lambda a: a.astype("f2"),
@@ -37,7 +37,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_matrix(form):
     X = FORMS[form](COUNTS)
-    table = read_table(X)
+    table = as_table(X)
     assert np.array_equal(table.values, COUNTS) and np.array_equal(table.encode(X, "rows"), COUNTS)
     assert table.values.dtype == float and table.values.flags.f_contiguous and not table.values.flags.writeable
 
@@ -46,13 +46,13 @@ def test_every_form_gives_the_same_matrix(form):
 def test_the_callers_data_stay_their_own(order):
     X = np.array(COUNTS, dtype=float, order=order)
     for data in (X, pd.DataFrame(X, copy=False)):
-        assert not np.shares_memory(read_table(data).values, X)
+        assert not np.shares_memory(as_table(data).values, X)
     assert not np.shares_memory(read_vector(X[:, 0], TABLE, "y"), X) and X.flags.writeable
 
 
 @pytest.mark.parametrize("X", [pl.DataFrame(COLUMNS), FRAME.convert_dtypes(), FRAME.astype(object), COLUMNS])
 def test_indicators(X):
-    table = read_table(X)
+    table = as_table(X)
     assert table.labels.tolist() == ["age", "site[B]", "site[C]", "smoker"] and table.factors["site"].reference == "A"
     assert np.array_equal(table.values, TABLE.values)
 
@@ -63,13 +63,13 @@ def test_declared_order_sets_the_reference_and_one_level_keeps_its_column():
         FRAME.astype({"site": pd.CategoricalDtype(order)}),
         pl.DataFrame(COLUMNS, schema_overrides={"site": pl.Enum(order)}),
     ):
-        assert read_table(X).factors["site"].levels == ("C", "B", "A")
-    assert read_table(FRAME.assign(site="A")).labels.tolist() == ["age", "site[A]", "smoker"]
+        assert as_table(X).factors["site"].levels == ("C", "B", "A")
+    assert as_table(FRAME.assign(site="A")).labels.tolist() == ["age", "site[A]", "smoker"]
 
 
 @pytest.mark.parametrize("levels", [["AA", "Aa", "aa"], ["0/0", "0/1", "1/1"], ["18-25", "26-40", "65+"], list("+-o")])
 def test_labels_that_resemble_mistakes_are_read(levels):
-    assert len(read_table(FRAME.assign(site=levels * 4)).factors["site"].levels) == 3
+    assert len(as_table(FRAME.assign(site=levels * 4)).factors["site"].levels) == 3
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_labels_that_resemble_mistakes_are_read(levels):
 def test_a_bad_column_is_named(column, cause):
     for X in (FRAME, FRAME[["age"]]):
         with pytest.raises((ValueError, TypeError), match=cause) as error:
-            read_table(X.assign(lead=column))
+            as_table(X.assign(lead=column))
         assert "lead" in str(error.value)
 
 
@@ -116,12 +116,12 @@ def test_a_bad_column_is_named(column, cause):
 )
 def test_a_bad_table_gets_its_cause(X, cause):
     with pytest.raises((ValueError, TypeError, MemoryError), match=cause):
-        read_table(X)
+        as_table(X)
 
 
 def test_saved_row_numbers_get_a_warning():
     with pytest.warns(InferenceWarning, match="index_col"):
-        read_table(pd.read_csv(io.StringIO(FRAME.to_csv())))
+        as_table(pd.read_csv(io.StringIO(FRAME.to_csv())))
 
 
 def test_positions():
@@ -135,11 +135,11 @@ def test_positions():
     ):
         assert TABLE.positions(columns, "columns").tolist() == [1, 2]
     assert TABLE.positions([], "columns").dtype.kind == "i"
-    assert read_table(COUNTS).positions(["x2", 0], "columns").tolist() == [2, 0]
-    assert read_table(pd.DataFrame(COUNTS, columns=[2, 1, 0])).positions(0, "columns").tolist() == [2]
+    assert as_table(COUNTS).positions(["x2", 0], "columns").tolist() == [2, 0]
+    assert as_table(pd.DataFrame(COUNTS, columns=[2, 1, 0])).positions(0, "columns").tolist() == [2]
     nested = FRAME.set_axis(pd.MultiIndex.from_product([["g"], FRAME.columns]), axis=1)
-    assert read_table(nested).positions(("g", "site"), "columns").tolist() == [1, 2]
-    assert np.array_equal(read_table(nested).encode(nested, "rows"), TABLE.values)
+    assert as_table(nested).positions(("g", "site"), "columns").tolist() == [1, 2]
+    assert np.array_equal(as_table(nested).encode(nested, "rows"), TABLE.values)
 
 
 @pytest.mark.parametrize(

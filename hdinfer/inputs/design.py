@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.checks import Array, listing
 from ..core.projection import column_norms
-from .tables import Table, read_table, with_reference
+from .tables import Table, as_table, with_reference
 
 # %% ../../nbs/inputs/design.ipynb #52bf21a9
 def _first_copies(standard: Array, varies: Array, tolerance: Array) -> Array:
@@ -162,7 +162,7 @@ class Design:
     """
 
     def __init__(self, X: Any, reference: Mapping[Any, Any] | None = None) -> None:
-        table = X._table if isinstance(X, Design) else read_table(X)
+        table = X._table if isinstance(X, Design) else as_table(X)
         self._table: Table = table if reference is None else with_reference(table, reference)
         unchanged = isinstance(X, Design) and self._table is table
         self._memory: dict[Hashable, tuple[Hashable, Any]] = X._memory if unchanged else {}
