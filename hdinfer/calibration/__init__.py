@@ -27,7 +27,7 @@ from ..methods.partial_penalized import partial_penalized_test
 from ..simulation.planting import Planter
 from ..simulation.verdict import Calibration, few_draws, measure
 
-# %% ../../nbs/calibration/index.ipynb #85afe011
+# %% ../../nbs/calibration/index.ipynb #e3a5f892
 _SHARED = ("intercept", "unpenalized", "offset", "sample_weight")
 
 
@@ -35,6 +35,8 @@ def _problem(X: Any, family: str, cluster: Any, strata: Any, options: dict[str, 
     """The user's design and arguments, checked with a stand-in for the response."""
     if pd.api.types.is_list_like(family):
         raise TypeError("calibrate simulates its own responses and takes no y. Call calibrate(X), or fit.calibrate().")
+    if "missing" in options:
+        raise ValueError("calibrate does not take missing. Give it the complete rows, or call fit.calibrate().")
     X, labels = take_labels(X, cluster=cluster, strata=strata)
     design = Design(X)
     rows = np.arange(design.shape[0])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #bdaf2d77
+# %% ../../nbs/inputs/problem.ipynb #d6ba6ed1
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,20 +13,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, check_flag, listing, warn
+from ..core.checks import Array, check_flag, check_option, listing, warn
 from ..core.projection import column_norms, project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective
 from ..families.binomial import TRIALS
 from ..families.losses import Loss
 from .design import Design, Standardised, standardised
+from .missing import complete_rows
 from .pairs import read_survival, read_trials, response_columns
 from .regression import Regression
 from .row_labels import read_cluster, read_strata, sandwich_units, take_labels
 from .tables import Table, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #9849fba5
+# %% ../../nbs/inputs/problem.ipynb #9cab1b21
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -37,6 +38,7 @@ class Problem:
     event: Any  # the class coded one, or None
     weighted: bool = False  # whether the input gave weights other than one; an engine may set its own in `data`
     reading: str = ""  # how a response of two columns was understood
+    dropped: str = ""  # which rows were left out for missing values
 
     @property
     def has_intercept(self) -> bool:
@@ -55,7 +57,7 @@ class Problem:
         factors = self.model.table.factors
         levels = [f"{factor.reference} for {label}" for label, factor in factors.items() if len(factor.levels) > 1]
         references = f"Reference level{'s' if len(levels) > 1 else ''}: {listing(levels)}." if levels else ""
-        return tuple(filter(None, [self.reading, self.model.dropped(), references]))
+        return tuple(filter(None, [self.dropped, self.reading, self.model.dropped(), references]))
 
 # %% ../../nbs/inputs/problem.ipynb #1b417e1e
 @dataclass(frozen=True)
@@ -158,7 +160,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #0db9cc57
+# %% ../../nbs/inputs/problem.ipynb #035141ea
 def prepare(
     X: Any,
     y: Any,
@@ -171,6 +173,7 @@ def prepare(
     cluster: Any = None,
     strata: Any = None,
     robust: bool = False,
+    missing: str = "raise",
 ) -> Problem:
     """Check a method's data arguments. Warns of a tiny reference level."""
     loss = read_family(family)
@@ -181,20 +184,25 @@ def prepare(
         )
     if not check_flag("intercept", intercept) and not loss.has_intercept:
         raise ValueError(f"family={loss.name!r} has no intercept to drop. Leave out intercept=False.")
-    X, labels = take_labels(X, cluster=cluster, strata=strata)
+    check_option("missing", missing, ["raise", "drop"])
+    X, rows = take_labels(X, cluster=cluster, strata=strata)
+    rows |= {"y": y, "offset": offset, "sample_weight": sample_weight}
+    dropped = ""
+    if missing == "drop":
+        X, rows, dropped = complete_rows(X, **rows)
     design = Design(X)
     model = standardised(design, bool(intercept))
-    stratum = read_strata(labels["strata"], model.table)
-    clusters = sandwich_units(read_cluster(labels["cluster"], model.table), stratum, robust)
-    given = _Response(y, model.table, stratum, robust or clusters is not None)
+    stratum = read_strata(rows["strata"], model.table)
+    clusters = sandwich_units(read_cluster(rows["cluster"], model.table), stratum, robust)
+    given = _Response(rows["y"], model.table, stratum, robust or clusters is not None)
     response, event = loss.read(given)
     _refuse_leaked_outcome(model, response)
     arrays = {"factors": _penalty_factors(model, unpenalized)}
     if offset is not None:
-        arrays["offset"] = read_vector(offset, model.table, "offset")
+        arrays["offset"] = read_vector(rows["offset"], model.table, "offset")
         if loss.unitless and not loss.kinked and np.abs(arrays["offset"]).max() > 50:
             raise ValueError("offset is on the scale of the linear predictor, but exceeds 50. Give log(exposure).")
-    arrays["weights"] = _row_weights(sample_weight, loss, given)
+    arrays["weights"] = _row_weights(rows["sample_weight"], loss, given)
     if response.ndim == 1 and (trials := given.trials()) is not None and np.add(*trials).max() > 1:
         loss = TRIALS
     data = replace(Regression.of(model.matrix, response, loss, **arrays), cluster=clusters)
@@ -203,7 +211,7 @@ def prepare(
         if column_norms(project_out(span(data.X[:, data.free]), target)) <= 1e-14 * np.linalg.norm(data.y):
             raise ValueError("The offset and unpenalized columns fit y perfectly. Check that y is not among them.")
     warn(*reference_doubts(model.table))
-    return Problem(design, model, data, event, bool(np.any(data.weights != 1)), given.reading(response))
+    return Problem(design, model, data, event, bool(np.any(data.weights != 1)), given.reading(response), dropped)
 
 
 def require_family(problem: Problem, method: str) -> Family:

@@ -41,7 +41,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #fb8612f3
+# %% ../../nbs/methods/debiased_lasso.ipynb #bf70814a
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -56,6 +56,7 @@ def debiased_lasso(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     robust: bool = False,
     penalty_factor: float | None = None,
     nodewise_factor: float | None = None,
@@ -100,6 +101,9 @@ def debiased_lasso(
         column or index level of `X`. The standard errors are then cluster-robust, whatever `robust` says.
     strata
         For Cox's model, groups that each have a baseline hazard of their own. Given like `cluster`.
+    missing
+        "raise" refuses missing values. "drop" fits the complete rows, and the result says which were left out.
+        To keep every row, impute the table several times and use `pool`.
     robust
         Use sandwich standard errors, for unequal variances or overdispersed counts. The weights' overall size
         then plays no part.
@@ -141,6 +145,7 @@ def debiased_lasso(
         sample_weight=sample_weight,
         cluster=cluster,
         strata=strata,
+        missing=missing,
         robust=robust,
     )
     require_family(problem, "debiased_lasso")
@@ -181,6 +186,7 @@ def debiased_lasso(
         "nodewise_factor": 1.0,
         **engine.settings,
         "robust": not engine.options.covariance.trusts_model,
+        "weighted": sample_weight is not None and problem.weighted,  # trials alone also weight the rows
         "n_draws": n_draws,
         "seed": seed,
     }

@@ -14,7 +14,7 @@ from ..core.parallel import check_workers, resolve_seed
 from ..fit.signals import Signals, locate_signals, row_doubts
 from ..inputs.problem import prepare, require_family
 
-# %% ../../nbs/methods/find_signals.ipynb #24c39ff1
+# %% ../../nbs/methods/find_signals.ipynb #247d1bd8
 @entry_point
 def find_signals(
     X: Any,
@@ -29,6 +29,7 @@ def find_signals(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     rng: Any = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -48,7 +49,7 @@ def find_signals(
         Columns that are always adjusted for, and are never in a set.
     rng
         A seed or NumPy generator for the sampler.
-    X, y, family, intercept, offset, sample_weight, cluster, strata, n_jobs, progress
+    X, y, family, intercept, offset, sample_weight, cluster, strata, missing, n_jobs, progress
         As in `debiased_lasso`.
 
     Examples
@@ -73,6 +74,7 @@ def find_signals(
         sample_weight=sample_weight,
         cluster=cluster,
         strata=strata,
+        missing=missing,
     )
     require_family(problem, "find_signals")
     found = locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)

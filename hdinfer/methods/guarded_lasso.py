@@ -174,7 +174,7 @@ def _stopping_notes(path: pd.DataFrame, step: int | None, rule: str, cut_short: 
         return ("The cross-validated model beats chance, so the path stops there.",)
     return ()
 
-# %% ../../nbs/methods/guarded_lasso.ipynb #ed6a09e6
+# %% ../../nbs/methods/guarded_lasso.ipynb #231a04ea
 @entry_point
 def guarded_lasso(
     X: Any,
@@ -194,6 +194,7 @@ def guarded_lasso(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     n_draws: int | None = None,
     rng: Any = None,
     n_jobs: int | None = -1,
@@ -231,7 +232,7 @@ def guarded_lasso(
     cluster
         A label for each row, or a column's name. The folds and the draws then keep each cluster whole, and a fit is
         judged by the squares that it explains in the whitened scores. It needs the default `reference` and `noise`.
-    intercept, unpenalized, offset, sample_weight, strata
+    intercept, unpenalized, offset, sample_weight, strata, missing
         As in `debiased_lasso`. They make up the baseline model. Binomial and Poisson weights count trials or
         exposure, so their scale matters.
     rng, n_jobs, progress
@@ -257,7 +258,7 @@ def guarded_lasso(
     if cluster is not None and noise != "null":
         raise ValueError("cluster= cannot go with noise='scaled_lasso', which fits the clusters' noise. Leave it out.")
     rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
-    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, **rows)
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, missing=missing, **rows)
     if not require_family(problem, "guarded_lasso").quadratic and noise != "null":
         raise ValueError("noise applies to family='gaussian' only. Leave it out.")
     data = problem.data

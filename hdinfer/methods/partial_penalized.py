@@ -583,7 +583,7 @@ def conclude(
         concerns += _published_doubts(problem, hypothesis, left_out, pvalues[statistic], refit_pvalue)
     return Conclusion(coefs, found, pvalues, [], concerns + _disagreement(problem, pvalues, np.setxor1d(full, reduced)))
 
-# %% ../../nbs/methods/partial_penalized.ipynb #8e4ed5f6
+# %% ../../nbs/methods/partial_penalized.ipynb #b192521b
 @entry_point
 def partial_penalized_test(
     X: Any,
@@ -599,6 +599,7 @@ def partial_penalized_test(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     robust: bool = False,
     penalty: str = "scad",
     a: float = 3.7,
@@ -639,7 +640,7 @@ def partial_penalized_test(
         Steps of the local linear approximation; None iterates to convergence.
     solver
         "eliminate", or "admm" for the paper's slower algorithm.
-    X, y, intercept, unpenalized, offset, sample_weight, strata, rng, n_jobs, progress
+    X, y, intercept, unpenalized, offset, sample_weight, strata, missing, rng, n_jobs, progress
         As in `debiased_lasso`. `rng` deals the folds of the initial lasso.
 
     Examples
@@ -667,7 +668,7 @@ def partial_penalized_test(
     slope = partial(_SLOPES[penalty][0], a=check_number("a", a, low=_SLOPES[penalty][1]))
     seed = resolve_seed(rng)
     rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
-    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, **rows)
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, missing=missing, **rows)
     published = method == "published"
     has_likelihood = isinstance(problem.data.loss, Family)
     if published and not has_likelihood:

@@ -347,7 +347,7 @@ def _refuse_coupled_rows(family: str | Loss, cluster: Any, strata: Any) -> None:
                 "Use subspace_test or debiased_lasso(...).test(null), which take it and any claim."
             )
 
-# %% ../../../nbs/methods/projection_pursuit/index.ipynb #002d5e1b
+# %% ../../../nbs/methods/projection_pursuit/index.ipynb #ae8de2a3
 @entry_point
 def projection_pursuit_test(
     X: Any,
@@ -365,6 +365,7 @@ def projection_pursuit_test(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     clip: float | None = None,
     penalty_factor: float = 1.0,
     precision_factor: float = 1.0,
@@ -406,7 +407,7 @@ def projection_pursuit_test(
         conservative. "cutoff" is the cut-off alone, with a standardised l1 projection and one random split.
     statistic
         "max" for the largest entry, or "l2" for the sum of squares, which needs far more rows than columns.
-    intercept, unpenalized, offset, sample_weight
+    intercept, unpenalized, offset, sample_weight, missing
         As in `debiased_lasso`.
     cluster, strata
         Not available here, nor is `family="cox"`: the splits and the bootstrap need each row's own independent
@@ -458,9 +459,8 @@ def projection_pursuit_test(
         "seed": resolve_seed(rng),
     }
     seed = settings["seed"]
-    problem = prepare(
-        X, y, family, intercept=intercept, unpenalized=unpenalized, offset=offset, sample_weight=sample_weight
-    )
+    rows = {"offset": offset, "sample_weight": sample_weight}
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, missing=missing, **rows)
     model = problem.model
     workers = dict[str, Any](n_jobs=n_jobs, progress=progress)
     claim = place(null, model)

@@ -236,7 +236,7 @@ def _power_notes(found: _Comparison, pvalue: float) -> tuple[str, ...]:
         "guarded_lasso.",
     )
 
-# %% ../../../nbs/methods/spurious_fit/index.ipynb #1eea1685
+# %% ../../../nbs/methods/spurious_fit/index.ipynb #d7fc5506
 @entry_point
 def spurious_fit_test(
     X: Any,
@@ -256,6 +256,7 @@ def spurious_fit_test(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     rng: Any = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -307,6 +308,8 @@ def spurious_fit_test(
         `statistic` and `reference`.
     strata
         For "cox", groups with their own baseline hazards. Permutations stay within them.
+    missing
+        As in `debiased_lasso`.
     rng, n_jobs, progress
         A seed or NumPy generator, the cores to use (-1 for all), and whether to show a progress bar.
 
@@ -326,7 +329,7 @@ def spurious_fit_test(
     if cluster is not None and statistic == "lr":
         raise ValueError("cluster= cannot go with statistic='lr', which shuffles single rows. Use statistic='score'.")
     rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
-    problem = prepare(X, y, loss, intercept=intercept, unpenalized=unpenalized, **rows)
+    problem = prepare(X, y, loss, intercept=intercept, unpenalized=unpenalized, missing=missing, **rows)
     chance = Chance.of(_by_trial(problem, plan))
     slots, notes = read_selection(problem, selected)
     if len(slots) >= chance.df:

@@ -315,7 +315,7 @@ def _combine(outcomes: Sequence[Outcome]) -> Outcome:
     statistic, pvalue = np.median([(outcome.statistic, outcome.pvalue) for outcome in outcomes], axis=0).tolist()
     return Outcome(statistic, min(1.0, 2 * pvalue), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #f5785cb1
+# %% ../../../nbs/methods/subspace/index.ipynb #5589f4b8
 @entry_point
 def subspace_test(
     X: Any,
@@ -331,6 +331,7 @@ def subspace_test(
     sample_weight: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    missing: str = "raise",
     robust: bool = False,
     n_splits: int | None = None,
     threshold: str = "max",
@@ -370,7 +371,9 @@ def subspace_test(
         has none.
     cluster
         A label for each row, or a column's name. Splits keep each cluster whole, and the errors are clustered.
-    X, y, family, intercept, unpenalized, offset, sample_weight, strata, robust, n_draws, rng, n_jobs, progress
+    X, y, family, intercept, unpenalized, offset, sample_weight, strata, missing, robust, n_draws, rng, n_jobs
+        As in `debiased_lasso`.
+    progress
         As in `debiased_lasso`.
 
     Examples
@@ -404,7 +407,7 @@ def subspace_test(
         seed=resolve_seed(rng),
     )
     rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
-    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, robust=robust, **rows)
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, robust=robust, missing=missing, **rows)
     if not require_family(problem, "subspace_test").quadratic and published:
         raise ValueError("method='published' is for family='gaussian' only. Use method='auto'.")
     name = "Subspace test as published" if published else "Subspace test"
