@@ -6,7 +6,9 @@
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'axes', 'short', 'plot_intervals', 'plot_manhattan', 'plot_inclusion', 'plot_tree',
            'plot_rates', 'plot_reference']
 
-# %% ../../nbs/core/plots.ipynb #4afc2711
+# %% ../../nbs/core/plots.ipynb #d159ab82
+import textwrap
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +17,7 @@ from scipy import special
 
 from .checks import Array
 
-# %% ../../nbs/core/plots.ipynb #93b7d548
+# %% ../../nbs/core/plots.ipynb #6295c7fc
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
 GREY = "#8C8C8C"
@@ -35,8 +37,46 @@ def axes(ax: Any, height: float = 3.0) -> Any:
 
 def short(name: Any, most: int = 32) -> str:
     """A name on one line, of at most `most` characters. Draw it with `parse_math=False`."""
-    text = " ".join(str(name).split())
+    text = " ".join("".join(letter if letter.isprintable() else " " for letter in str(name)).split())
     return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 + 1 - most :]}"
+
+# %% ../../nbs/core/plots.ipynb #4136b8c2
+def _width(text: str, size: Any) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a letter that the font lacks is reported when it is drawn
+        return text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)[0]
+
+
+def _room(ax: Any) -> float:
+    return 72 * ax.bbox.width / ax.figure.dpi
+
+
+def _fitted(name: Any, points: float, size: Any, most: int = 32) -> str:
+    while most > 8 and _width(short(name, most), size) > points:
+        most -= 2
+    return short(name, most)
+
+
+def _wrapped(text: str, points: float, size: Any) -> str:
+    for most in range(90, 10, -4):
+        lines = [line for part in text.split("\n") for line in textwrap.wrap(short(part, 3 * most), most)]
+        if all(_width(line, size) <= points for line in lines):
+            break
+    return "\n".join(lines)
+
+# %% ../../nbs/core/plots.ipynb #f66e6d70
+def _label_rows(ax: Any, names: Sequence[Any], caption: str, most: int = 32) -> None:
+    """Put the `names` down the side, and the `caption` below."""
+    from matplotlib import rcParams
+
+    size = rcParams["ytick.labelsize"]
+    shown = [_fitted(name, 0.55 * _room(ax), size, most) for name in names]
+    taken = max((_width(name, size) for name in shown), default=0)
+    ax.set_yticks(range(len(shown)), shown, parse_math=False)
+    ax.set_xlabel(_wrapped(caption, 1.15 * _room(ax) - taken, rcParams["axes.labelsize"]), parse_math=False)
 
 # %% ../../nbs/core/plots.ipynb #024ec02e
 def _ratio_axis(ax: Any) -> None:
@@ -49,7 +89,7 @@ def _ratio_axis(ax: Any) -> None:
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
-# %% ../../nbs/core/plots.ipynb #db2ce795
+# %% ../../nbs/core/plots.ipynb #f19db8f3
 def plot_intervals(
     ax: Any,
     names: Sequence[Any],
@@ -65,7 +105,7 @@ def plot_intervals(
     """
     if ratios:
         values = np.where(np.abs(values) > 50, np.copysign(np.inf, values), values)  # past any readable axis
-    ax = axes(ax, 1.1 + 0.26 * len(names))
+    ax = axes(ax, 1.2 + 0.26 * len(names) + 0.17 * min(len(xlabel) // 40, 4))
     rows = np.arange(len(names))
     marked = np.ones(len(rows), bool) if marked is None else marked
     finite = np.r_[values[np.isfinite(values)], [] if reference is None else [reference]]
@@ -81,13 +121,13 @@ def plot_intervals(
     ax.scatter(estimate, rows, s=28, facecolors=np.where(marked, BLUE, "white"), edgecolors=colors, zorder=3)
     for end, unbounded, head in [(lower, np.isinf(values[:, 1]), "<"), (upper, np.isinf(values[:, 2]), ">")]:
         ax.scatter(end[unbounded], rows[unbounded], marker=head, color=GREY)
-    ax.set_yticks(rows, [short(name) for name in names], parse_math=False)
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=xlabel)
+    _label_rows(ax, names, xlabel)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
     if ratios:
         _ratio_axis(ax)
     return ax
 
-# %% ../../nbs/core/plots.ipynb #94f69cba
+# %% ../../nbs/core/plots.ipynb #3544e553
 def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array) -> Any:
     """Minus log10 of each p-value, with the `marked` ones picked out. NaN is left blank."""
     ax = axes(ax)
@@ -114,7 +154,7 @@ def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array)
         ):
             side = 1 if place < len(places) / 2 else -1
             ax.annotate(
-                short(names[place], 24),
+                _fitted(names[place], 0.45 * _room(ax), 8, 24),
                 (place, heights[place]),
                 (6 * side, 0),
                 textcoords="offset points",
@@ -129,7 +169,7 @@ def plot_manhattan(ax: Any, names: Sequence[Any], pvalues: Array, marked: Array)
     ax.set(xlabel="column", ylabel="−log₁₀ p-value", ylim=(0, top))
     return ax
 
-# %% ../../nbs/core/plots.ipynb #0bf611cd
+# %% ../../nbs/core/plots.ipynb #634dbd4d
 _SET_COLORS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 
@@ -138,7 +178,8 @@ def plot_inclusion(ax: Any, inclusion: Array, sets: Sequence[Array], leads: Sequ
     ax = axes(ax)
     ax.scatter(np.arange(len(inclusion)), inclusion, s=8, color=GREY, linewidths=0, rasterized=True)
     for number, (members, lead) in enumerate(zip(sets[:12], leads, strict=False)):
-        label = short(lead, 28) if len(members) == 1 else f"{short(lead, 28)} + {len(members) - 1:,}"
+        name = _fitted(lead, 0.4 * _room(ax), 8, 28)
+        label = name if len(members) == 1 else f"{name} + {len(members) - 1:,}"
         ax.scatter(
             members,
             inclusion[members],
@@ -163,7 +204,7 @@ def plot_inclusion(ax: Any, inclusion: Array, sets: Sequence[Array], leads: Sequ
     ax.set(xlabel="column", ylabel="inclusion probability", ylim=(-0.03, 1.03))
     return ax
 
-# %% ../../nbs/core/plots.ipynb #91b3c500
+# %% ../../nbs/core/plots.ipynb #77986bde
 def plot_tree(ax: Any, names: Sequence[str], correlations: Array, joins: Array) -> Any:
     """Groups in the tree's order. `joins[i]` is the correlation at which group i meets group i + 1."""
     ax = axes(ax, 1.3 + 0.35 * len(names))
@@ -179,8 +220,8 @@ def plot_tree(ax: Any, names: Sequence[str], correlations: Array, joins: Array) 
         branches[i : i + 2] = [((upper + lower) / 2, depth)]
     if not len(names):
         ax.text(0.5, 0.5, "No group is significant", ha="center", transform=ax.transAxes)
-    ax.set_yticks(range(len(names)), [short(name, 44) for name in names], parse_math=False)
-    ax.set(xlim=(1.02, -0.02), ylim=(max(len(names), 1) - 0.4, -0.6), xlabel="average absolute correlation")
+    _label_rows(ax, names, "average absolute correlation", 44)
+    ax.set(xlim=(1.02, -0.02), ylim=(max(len(names), 1) - 0.4, -0.6))
     return ax
 
 # %% ../../nbs/core/plots.ipynb #c5becbc6
@@ -192,7 +233,7 @@ def plot_rates(ax: Any, names: Sequence[str], rates: Array, errors: Array, promi
     ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98), markerscale=0.6)
     return ax
 
-# %% ../../nbs/core/plots.ipynb #e8ae6691
+# %% ../../nbs/core/plots.ipynb #bf72b728
 def plot_reference(ax: Any, statistic: float, draws: Array | None, df: int | None, title: str) -> Any:
     """The `draws`, or without them the chi-square density on `df` degrees of freedom, or else that of |Z|."""
     ax = axes(ax)
@@ -212,6 +253,6 @@ def plot_reference(ax: Any, statistic: float, draws: Array | None, df: int | Non
         label=f"observed: {statistic:.3g}" + (" (off the scale)" if shown < statistic else ""),
     )
     ax.set(xlabel="statistic", ylabel="density", ylim=(0, 1.35 * ax.get_ylim()[1]))
-    ax.set_title(title, size=10, parse_math=False)
+    ax.set_title(_wrapped(title, _room(ax), 10), size=10, parse_math=False)
     ax.legend(frameon=False)
     return ax

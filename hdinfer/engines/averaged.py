@@ -154,7 +154,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #7d61b1e9
+# %% ../../nbs/engines/averaged.ipynb #238f7d90
 SURE = 0.9
 
 
@@ -240,6 +240,28 @@ class AveragedEngine(_Averaging):
     def combinations(self, functionals: Array) -> Joint:
         return joined(
             parallel_map(self._combination, functionals, n_jobs=self.options.n_jobs, description="Directions")
+        )
+
+    def details(self) -> tuple[str, ...]:
+        steps = []
+        if len(self._terms.adjusted):
+            steps.append("Categorical columns of many levels were kept in every model.")
+        outlying = {row for members in self._trimmed for row in members if row >= len(self._terms.term)}
+        if outlying:
+            rows = "One row was" if len(outlying) == 1 else f"{len(outlying):,} rows were each"
+            steps.append(f"{rows} set aside as outlying by at least one of the models.")
+        if not self.problem.data.loss.quadratic:
+            tails = ", and widened where a saddlepoint approximation showed heavy tails"
+            trusted = self.options.covariance.trusts_model
+            steps.append(f"Intervals were shaped by the profile likelihood{tails if trusted else ''}.")
+        return tuple(steps)
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return (
+            "Zhang and Zhang (2014), Journal of the Royal Statistical Society B 76, 217-242.",
+            "Belloni, Chernozhukov and Hansen (2014), Review of Economic Studies 81, 608-650.",
+            "Rubin (1987), Multiple Imputation for Nonresponse in Surveys, Wiley.",
         )
 
     def describe(self) -> str:

@@ -40,7 +40,7 @@ class Options(NamedTuple):
     mu: float | None = None  # these two belong to the decorrelating program
     tail_exponent: float | None = None
 
-# %% ../../nbs/engines/base.ipynb #5e75e075
+# %% ../../nbs/engines/base.ipynb #840318f7
 class Engine(ABC):
     """An estimator of the coefficients of a problem's model matrix."""
 
@@ -68,6 +68,15 @@ class Engine(ABC):
     @abstractmethod
     def describe(self) -> str:
         """What it did, in a sentence."""
+
+    def details(self) -> tuple[str, ...]:
+        """A sentence for each further step that it took on these data, for a Methods paragraph."""
+        return ()
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The publications behind `describe`, without those of its covariance."""
+        return ()
 
     def notes(self) -> tuple[str, ...]:
         """Remarks that cast no doubt on its numbers."""

@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #c5a34470
+# %% ../../nbs/engines/classical.ipynb #7a81a835
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -78,6 +78,13 @@ class ClassicalEngine(Engine):
     def notes(self) -> tuple[str, ...]:
         involved = np.flatnonzero(column_norms(self._undetermined.T) > 1e-6)
         return tuple(filter(None, [collinear_note(self.problem, involved)]))
+
+    def details(self) -> tuple[str, ...]:
+        return ("Intervals were shaped by the profile likelihood.",) if self._profiled else ()
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return ("Firth (1993), Biometrika 80, 27-38.",) if self._profiled else ()
 
     def describe(self) -> str:
         penalty = "Firth's correction" if self._profiled else "no penalty"

@@ -18,7 +18,7 @@ from .joint import Joint
 from ..families.base import Root
 from ..solvers.clusters import cluster_sums, whitened, within_correlation
 
-# %% ../../nbs/engines/covariance.ipynb #30d5d34c
+# %% ../../nbs/engines/covariance.ipynb #4ce555c2
 class Residuals(NamedTuple):
     """What a fit of a working least-squares problem left over."""
 
@@ -48,6 +48,7 @@ class Covariance(ABC):
     """A rule for the variance of linear estimates."""
 
     words: ClassVar[str]
+    references: ClassVar[tuple[str, ...]] = ()
     trusts_model: ClassVar[bool]  # whether it takes the family's variance function to be right
 
     @abstractmethod
@@ -65,11 +66,12 @@ class ModelBased(Covariance):
         directions *= residuals.noise
         return Joint(center, directions, residuals.df)
 
-# %% ../../nbs/engines/covariance.ipynb #11f04535
+# %% ../../nbs/engines/covariance.ipynb #cc676185
 class Sandwich(Covariance):
     """Each row's own noise level."""
 
     words = "sandwich standard errors"
+    references: ClassVar[tuple[str, ...]] = ("MacKinnon and White (1985), Journal of Econometrics 29, 305-325.",)
     trusts_model = False
 
     def joint(self, center: Array, directions: Array, residuals: Residuals) -> Joint:
@@ -88,14 +90,17 @@ class Sandwich(Covariance):
 class PlainSandwich(Sandwich):
     """White's estimator, with no allowance for a small sample."""
 
+    references = ("White (1980), Econometrica 48, 817-838.",)
+
     def joint(self, center: Array, directions: Array, residuals: Residuals) -> Joint:
         return Joint(center, residuals.row_terms(directions), residuals.df)
 
-# %% ../../nbs/engines/covariance.ipynb #516927ba
+# %% ../../nbs/engines/covariance.ipynb #3fcbaf95
 class Clustered(Covariance):
     """Any dependence within a cluster, and none between clusters."""
 
     words = "cluster-robust (CR2) standard errors"
+    references = ("Bell and McCaffrey (2002), Survey Methodology 28, 169-181.",)
     trusts_model = False
 
     def __init__(self, cluster: Array) -> None:

@@ -21,7 +21,7 @@ from ..inputs.row_labels import are_small
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #a350967f
+# %% ../../nbs/engines/published.ipynb #d60a29f0
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -78,6 +78,10 @@ class PublishedEngine(Engine):
         if self.noise < 0.7 * self._pilot.noise:
             found += ("The lasso overfits, so its noise level and every p-value are too small. Raise penalty_factor.",)
         return found
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return ("van de Geer, Bühlmann, Ritov and Dezeure (2014), Annals of Statistics 42, 1166-1202.",)
 
     def describe(self) -> str:
         return f"The lasso was debiased as by van de Geer et al. (2014), with {self.options.covariance.words}."

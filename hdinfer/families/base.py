@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['Cumulants', 'Response', 'Root', 'DiagonalRoot', 'Objective', 'Family', 'has_known_law', 'capped_exp']
 
-# %% ../../nbs/families/base.ipynb #72feb434
+# %% ../../nbs/families/base.ipynb #c5d00b6c
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -163,13 +163,15 @@ class Objective(ABC):
         """For a kinked loss: the `eta` at each row's kink, and the n x 2 bounds on its score."""
         raise NotImplementedError
 
-# %% ../../nbs/families/base.ipynb #04743b29
+# %% ../../nbs/families/base.ipynb #5a331204
 Cumulants = Callable[[Array, int], Array]  # of a point for each statistic, and the order of the derivative
 
 
 class Family(Objective):
     """A negative log-likelihood with a canonical link."""
 
+    words: ClassVar[str] = "a generalised linear model"  # the model, as a Methods paragraph names it
+    references: ClassVar[tuple[str, ...]] = ()
     noise_is_estimated = False
     variance_is_exact = False
     ratio_name: str | None = None  # what exp(coefficient) is called

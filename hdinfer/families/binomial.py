@@ -15,7 +15,7 @@ from scipy import special
 from ..core.checks import Array
 from .base import Family, Response
 
-# %% ../../nbs/families/binomial.ipynb #a54ae7eb
+# %% ../../nbs/families/binomial.ipynb #5bcf4a34
 @dataclass(frozen=True)
 class Binomial(Family):
     """y is the share of a row's trials that succeed, each with probability expit(eta)."""
@@ -23,6 +23,7 @@ class Binomial(Family):
     variance_is_exact: bool = True
 
     name = "binomial"
+    words = "a logistic regression"
     unitless = True
     ratio_name = "odds ratio"
     mean_range = (0.0, 1.0)

@@ -41,12 +41,17 @@ def _event_times(time: Array, event: Array, weights: Array, risk: Array, exposur
     is_tied = np.r_[_steps(time, event, risk)[1] > 1, False]
     return np.where(is_tied[following], np.r_[times, np.inf][following], smooth)
 
-# %% ../../nbs/families/cox.ipynb #f1d635fb
+# %% ../../nbs/families/cox.ipynb #9ffafe6c
 @dataclass(frozen=True)
 class Cox(Family):
     """y holds a time, whether it ended in the event, and a stratum."""
 
     name = "cox"
+    words = "a Cox proportional hazards model, with Efron's rule for ties,"
+    references = (
+        "Cox (1972), Journal of the Royal Statistical Society B 34, 187-220.",
+        "Efron (1977), Journal of the American Statistical Association 72, 557-565.",
+    )
     unitless = True
     sums_over_rows = False
     has_intercept = False

@@ -13,12 +13,13 @@ import numpy as np
 from ..core.checks import Array
 from .base import Family
 
-# %% ../../nbs/families/gaussian.ipynb #f26a29f2
+# %% ../../nbs/families/gaussian.ipynb #2ae32ded
 @dataclass(frozen=True)
 class Gaussian(Family):
     """y = eta + noise."""
 
     name = "gaussian"
+    words = "a linear regression"
     quadratic = True
     noise_is_estimated = True
 

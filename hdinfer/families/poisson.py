@@ -15,12 +15,13 @@ import numpy as np
 from ..core.checks import Array, listing
 from .base import Family, Response, capped_exp
 
-# %% ../../nbs/families/poisson.ipynb #fa4a2a57
+# %% ../../nbs/families/poisson.ipynb #8aeb3de9
 @dataclass(frozen=True)
 class Poisson(Family):
     """y is a count with mean exp(eta)."""
 
     name = "poisson"
+    words = "a Poisson regression with a log link"
     unitless = True
     ratio_name = "rate ratio"
     mean_range = (0.0, math.inf)
