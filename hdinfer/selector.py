@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SelectSignificant']
 
-# %% ../nbs/selector.ipynb #159d00cf
+# %% ../nbs/selector.ipynb #f6c7b6bf
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .core.checks import Array, check_count, check_number, check_option
+from .inputs.columns import as_pandas, is_foreign
 from .inputs.design import Design, standardised
 from .methods.debiased_lasso import debiased_lasso
 from .methods.find_signals import find_signals
 
-# %% ../nbs/selector.ipynb #9fc18731
+# %% ../nbs/selector.ipynb #cd603a09
 def _weighted_rows(sample_weight: Any, n: int) -> tuple[Array, Array | None]:
     """The rows that count and their weights. In scikit-learn, a weight of zero leaves its row out."""
     if sample_weight is None:
@@ -38,13 +39,17 @@ def _by_position(values: Any, rows: Array, n: int, name: str) -> Any:
     """The `rows` of an argument. In scikit-learn, rows match by position and no argument names a column."""
     if values is None:
         return None
-    labelled = isinstance(values, pd.Series | pd.DataFrame)
-    values = values if labelled else np.asarray(values)
-    if values.shape[:1] != (n,):
+    values = as_pandas(values, name)
+    if len(values) != n:
         raise ValueError(f"{name} has shape {values.shape}. Give an entry for each of the {n:,} rows.")
-    return values.iloc[rows].reset_index(drop=True) if labelled else values[rows]
+    return values.iloc[rows].reset_index(drop=True)
 
-# %% ../nbs/selector.ipynb #a1ac89c5
+
+def _readable(data: Any, name: str) -> Any:
+    """`data` in a form whose labels every version of scikit-learn can read."""
+    return as_pandas(data, name) if is_foreign(data) else data
+
+# %% ../nbs/selector.ipynb #d93983c7
 class SelectSignificant(SelectorMixin, BaseEstimator):
     """Keep the columns whose debiased coefficient differs from zero, after adjusting for the number of tests.
 
@@ -123,7 +128,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         check_option("by", self.by, ("columns", "sets"))
         if self.by == "sets" and (self.robust or self.adjust != "max"):
             raise ValueError("adjust and robust have no use with by='sets'. Leave them out, or use by='columns'.")
-        values, response = self._validated(X, y)
+        values, response = self._validated(_readable(X, "X"), _readable(y, "y"))
         n = values.shape[0]
         if check_count("min_features", self.min_features, minimum=0) > values.shape[1]:
             raise ValueError(f"min_features is {self.min_features}, but X has {values.shape[1]:,} columns. Lower it.")
@@ -151,6 +156,10 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         self._support = support
         return self
 
+    def transform(self, X: Any) -> Any:
+        """The kept columns of `X`."""
+        return super().transform(_readable(X, "X"))
+
     def _validated(self, X: Any, y: Any) -> tuple[Any, Any]:
         """`X` and `y` after scikit-learn's checks. A `y` of two columns is left for its family to check."""
         checks = {"accept_sparse": ["csr", "csc"], "ensure_min_samples": 10}
@@ -159,8 +168,8 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             return validate_data(self, X, **checks), y
         numeric = self.family != "binomial"
         values, response = validate_data(self, X, y, y_numeric=numeric, **checks)
-        # A Series keeps the order of its categories, which names the event.
-        return values, y if isinstance(y, pd.Series) and not numeric else response
+        # The checked y has lost the order of its categories, which names the event.
+        return values, response if numeric else y
 
     def _judge_columns(self, design: Design, y: Any, options: dict[str, Any]) -> tuple[Array, Array]:
         """Which columns are found, and a number for each that is small for the best."""

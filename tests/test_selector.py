@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -70,3 +72,28 @@ def test_min_features_fills_up_with_the_best(genes, by):
 def test_bad_options_are_named(genes, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         hd.SelectSignificant(**options).fit(*genes)
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector y")
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda y: y,
+        pd.CategoricalIndex,
+        lambda y: pd.DataFrame({"y": y}),
+        pa.array,
+        lambda y: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(y))),
+        lambda y: pl.Series(list(y), dtype=pl.Enum(list(y.categories))),
+    ],
+)
+def test_the_order_of_categories_sets_the_sign(genes, form):
+    X, y = genes
+    classes = pd.Categorical(np.where(y + X["gene_4"] > 0, "ill", "well"), ["well", "ill"])
+    selector = hd.SelectSignificant(family="binomial").fit(X, form(classes))
+    assert selector.summary_.loc["gene_3", "estimate"] > 0
+
+
+def test_an_arrow_table_keeps_its_names(genes):
+    X, y = genes
+    kept = hd.SelectSignificant().set_output(transform="pandas").fit_transform(pa.table(X), y)
+    assert kept.equals(X[["gene_3"]])

@@ -6,11 +6,13 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
 from hdinfer.core import memory
 from hdinfer.core.checks import InferenceWarning
+from hdinfer.inputs.row_labels import read_cluster, read_strata
 from hdinfer.inputs.tables import as_table
 from hdinfer.inputs.vectors import read_classes, read_vector
 
@@ -27,6 +29,9 @@ FORMS = {
     "masked": lambda a: np.ma.array(a, mask=False),
     "sparse": sparse.csr_matrix,
     "sparse array": sparse.coo_array,
+    "dok": sparse.dok_matrix,
+    "dok array": sparse.dok_array,
+    "arrow": lambda a: pa.table(list(a.T), names=list("abc")),
     "nullable": lambda a: pd.DataFrame(a).convert_dtypes(),
     "sparse frame": lambda a: pd.DataFrame(a).astype(pd.SparseDtype(int, 0)),
     "decimal": lambda a: pd.DataFrame(a).map(lambda value: Decimal(int(value))),
@@ -194,3 +199,71 @@ def test_the_limit_of_a_parent_control_group_counts(tmp_path):
     (tmp_path / "job/step/memory.max").write_text("max\n")
     (tmp_path / "job/memory.max").write_text("1000\n")
     assert list(memory._group_limits(tmp_path / "membership", tmp_path)) == [1000]
+
+
+SITES = pa.DictionaryArray.from_arrays([2, 1, 3] * 4, ["Z", "C", "B", "A"])
+ARROW = pa.table(COLUMNS | {"site": SITES})
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        ARROW,
+        ARROW.to_batches()[0],
+        pa.concat_tables([ARROW[:5], ARROW[5:]]),
+        ARROW.to_pandas(types_mapper=pd.ArrowDtype),
+        COLUMNS | {"site": SITES},
+        COLUMNS | {"site": pl.Series(COLUMNS["site"], dtype=pl.Enum(list("CBA")))},
+    ],
+)
+def test_other_libraries_keep_their_names_and_order(X):
+    before = repr(getattr(X, "dtypes", None))
+    table = as_table(X)
+    assert table.labels.tolist() == ["age", "site[B]", "site[A]", "smoker"]
+    assert np.array_equal(table.values, table.encode(FRAME, "rows")) and repr(getattr(X, "dtypes", None)) == before
+
+
+@pytest.mark.parametrize("form", [lambda y: y, lambda y: pa.table({"y": y}), pd.arrays.ArrowExtensionArray])
+def test_an_arrow_dictionary_names_the_event(form):
+    y, event = read_classes(form(pa.DictionaryArray.from_arrays([0, 1] * 6, ["well", "ill"])), TABLE)
+    assert y.tolist() == [0, 1] * 6 and event == "ill"
+
+
+class Annotated:
+    """As much of AnnData as we use."""
+
+    X = sparse.csr_matrix(COUNTS)
+    obs_names = pd.Index(list("abcdefghijkl"))
+    var_names = pd.Index(["CD4", "CD8A", "MKI67"])
+
+
+def test_anndata_keeps_its_genes_and_cells():
+    table = as_table(Annotated())
+    assert table.labels.equals(Annotated.var_names) and np.array_equal(table.values, COUNTS)
+    with pytest.raises(ValueError, match="index"):
+        read_vector(pd.Series(range(12), Annotated.obs_names[::-1]), table, "y")
+
+
+@pytest.mark.filterwarnings("ignore:The model is for the chance")
+@pytest.mark.parametrize(
+    "other",
+    ["No Drug", "no  drug", "nodrug", "no\xa0drug", "ｎｏ drug", "**no drug**", "<b>no drug</b>", "no drug\u200b"],
+)
+def test_two_spellings_of_a_label_are_pointed_out(other):
+    labels = ["no drug", other] * 6
+    for read in (
+        lambda: as_table(FRAME.assign(arm=labels)),
+        lambda: read_classes(labels, TABLE),
+        lambda: read_strata(pd.array(labels, dtype=pd.ArrowDtype(pa.string())), TABLE),
+        lambda: read_cluster([*labels[:2], *"abcdefghij"], TABLE),
+    ):
+        with pytest.warns(InferenceWarning, match="differ only by case"):
+            read()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "levels", [["AA", "Aa", "aa"], ["A", "A*"], ["ER+", "ER-"], ["1-3", ">=4"], ["0", "1-3", ">=4"], ["<50", "≥50"]]
+)
+def test_bands_and_distinct_labels_pass_in_silence(levels):
+    assert set(as_table(pd.DataFrame({"group": levels * 6})).factors["group"].levels) == set(levels)

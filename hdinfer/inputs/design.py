@@ -139,7 +139,7 @@ def _standardise(table: Table, intercept: bool) -> Standardised:
         matrix = matrix.T[np.r_[0, kept + 1] if intercept else kept].T
     return Standardised(table, intercept, matrix, kept, first, (center * size)[kept], (scale * size)[kept])
 
-# %% ../../nbs/inputs/design.ipynb #74333b23
+# %% ../../nbs/inputs/design.ipynb #44a75d58
 class Design:
     """A checked design that keeps the work that depends on `X` alone. Every method takes one in place of `X`.
 
@@ -148,7 +148,7 @@ class Design:
     Parameters
     ----------
     X
-        A row for each observation: an array, list, pandas or polars frame, or SciPy sparse matrix. It is copied.
+        A row for each observation: an array, list, data frame, Arrow table, AnnData or sparse matrix. It is copied.
         Categorical and text columns become indicators against their reference level.
     reference
         The reference level of some of those columns, such as `{"arm": "placebo"}`. By default it is the first

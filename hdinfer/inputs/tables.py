@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Table', 'as_table', 'with_reference', 'reference_doubts']
 
-# %% ../../nbs/inputs/tables.ipynb #c987b035
+# %% ../../nbs/inputs/tables.ipynb #ff57fd15
 import difflib
 import numbers
 import re
@@ -19,9 +19,10 @@ import pandas as pd
 
 from ..core.checks import Array, listing, warn
 from ..core.memory import check_memory
-from .columns import Factor, as_pandas, factor_levels, holds_numbers
+from .columns import Factor, as_pandas, factor_levels, holds_numbers, is_anndata, is_mapping, remedy_for
+from .formula import Recipe, recipe_of
 
-# %% ../../nbs/inputs/tables.ipynb #9d998a46
+# %% ../../nbs/inputs/tables.ipynb #7f58ea27
 def _text(label: Any) -> str:
     return ":".join(str(part) for part in label if part != "") if isinstance(label, tuple) else str(label)
 
@@ -60,7 +61,7 @@ def _check_finite(values: Array, labels: pd.Index, index: pd.Index, argument: st
     rows = listing(index[bad.any(axis=1)])
     raise ValueError(
         f"{argument} has {problem} values ({bad.sum():,}), in columns {columns} and rows {rows}. "
-        "Drop these rows or columns, or fill in the values."
+        + remedy_for(problem)
     )
 
 
@@ -69,9 +70,14 @@ def _check_unique(labels: pd.Index, argument: str) -> None:
         repeated = listing(map(_text, labels[labels.duplicated()].unique()))
         raise ValueError(f"{argument} has repeated column labels: {repeated}. Rename or drop the repeats.")
 
-# %% ../../nbs/inputs/tables.ipynb #9a744aa4
+# %% ../../nbs/inputs/tables.ipynb #e6bf5bee
 def _is_whole(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def _term(name: str) -> tuple[str, ...]:
+    """A term's name, whatever its spaces, its quotes and the order of its parts."""
+    return tuple(sorted(re.sub(r"[\s`'\"]", "", name).split(":")))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +86,7 @@ class Table:
 
     `values` is a read-only n x p matrix in Fortran order, with a column for each of the `labels`. `index` is the pandas
     row index, if there was one; `named` says whether the columns had labels; `factors` describes the categorical ones.
+    `recipe` is there if a formula made some of the columns.
     """
 
     values: Array
@@ -87,6 +94,7 @@ class Table:
     index: pd.Index | None
     named: bool
     factors: dict[Any, Factor]
+    recipe: Recipe | None = None
 
     def __repr__(self) -> str:
         return f"Table({self.values.shape[0]:,} rows, {self.values.shape[1]:,} columns)"
@@ -102,6 +110,14 @@ class Table:
         return {_text(label) if self.named else f"x{label}": found for label, found in exact.items()} | exact
 
     @cached_property
+    def _terms(self) -> dict[tuple[str, ...], list[int]]:
+        terms: dict[tuple[str, ...], list[int]] = {}
+        for j, label in enumerate(self.labels):
+            if isinstance(label, str) and (self.recipe or "[" in label):
+                terms.setdefault(_term(re.sub(r"\[.*?\](?=:|$)", "", label)), []).append(j)
+        return terms
+
+    @cached_property
     def _has_integer_labels(self) -> bool:
         return self.named and any(isinstance(key, numbers.Real) and float(key).is_integer() for key in self._lookup)
 
@@ -115,6 +131,8 @@ class Table:
             raise TypeError(f"{argument} must hold column labels or positions, not {column!r}.")
         if column in self._lookup:
             return self._lookup[column]
+        if isinstance(column, str) and _term(column) in self._terms:
+            return self._terms[_term(column)]
         for label, factor in self.factors.items():
             if column == f"{_text(label)}[{factor.reference}]":
                 raise ValueError(f"{argument} names {column!r}, the reference level, which has no coefficient.")
@@ -147,8 +165,8 @@ class Table:
     def positions(self, columns: Any, argument: str) -> Array:
         """The positions of `columns`: one label or many, a boolean mask, a range or a slice.
 
-        The name of a categorical column gives all its indicators. Integers are positions, unless some labels are
-        integers.
+        The name of a categorical column, or of a formula's term, gives all its columns. Integers are positions,
+        unless some labels are integers.
         """
         if isinstance(columns, slice):
             return self._span(columns, argument)
@@ -169,19 +187,24 @@ class Table:
 
     def _new_frame(self, rows: Any, sources: list[Any], argument: str) -> pd.DataFrame:
         """`rows` as a frame of the columns `sources`, in that order."""
-        if isinstance(rows, Mapping) and all(np.ndim(value) == 0 for value in rows.values()):
+        if is_mapping(rows) and all(np.ndim(value) == 0 for value in rows.values()):
             rows = pd.Series(dict(rows))
         elif isinstance(rows, list) and rows and all(isinstance(row, Mapping) for row in rows):
             rows = pd.DataFrame(rows)
         data = as_pandas(rows, argument)
         frame = data.to_frame().T if isinstance(data, pd.Series) else data
-        if not isinstance(rows, pd.DataFrame | pd.Series | Mapping) and isinstance(frame.columns, pd.RangeIndex):
+        labelled = isinstance(rows, pd.DataFrame | pd.Series) or is_mapping(rows)
+        if not labelled and isinstance(frame.columns, pd.RangeIndex):
             if self.factors and sources != list(range(len(sources))):
                 raise ValueError(f"X has categorical columns, so {argument} needs labels. Give a dict or a data frame.")
             if frame.shape[1] != len(sources):
                 raise ValueError(f"{argument} has {frame.shape[1]:,} values a row, but X has {len(sources):,} columns.")
             return frame.set_axis(pd.Index(sources, tupleize_cols=False), axis=1)
         _check_unique(frame.columns, argument)
+        if self.recipe is not None:
+            self.recipe.check_alike(recipe_of(rows), argument)
+            if not set(sources) <= set(frame.columns):
+                frame = self.recipe.complete(frame, argument)
         given = {label: j for j, label in enumerate(frame.columns)}
         names = [_text(label) if self.named else f"x{label}" for label in sources]
         found = [given.get(label, given.get(name, -1)) for label, name in zip(sources, names, strict=True)]
@@ -248,13 +271,13 @@ def _expand_labels(columns: pd.Index, factors: Mapping[int, Factor]) -> pd.Index
             labels.append(label)
     return pd.Index(labels, tupleize_cols=False)
 
-# %% ../../nbs/inputs/tables.ipynb #0838718f
+# %% ../../nbs/inputs/tables.ipynb #eb12af86
 def as_table(X: Any) -> Table:
     """Check `X` and copy it to a `Table`, with indicators for its categorical and text columns.
 
     Parameters
     ----------
-    X : array, list of rows, pandas or polars frame, or SciPy sparse matrix
+    X : array, list of rows, pandas, polars or Arrow table, AnnData, or SciPy sparse matrix
         A row for each observation, with no missing or infinite value. It is never changed.
 
     Example
@@ -271,9 +294,10 @@ def as_table(X: Any) -> Table:
     values.flags.writeable = False
     if isinstance(labels[0], str) and labels[0] == "Unnamed: 0" and (np.diff(values[:, 0]) > 0).all():
         warn("Column 'Unnamed: 0' of X looks like saved row numbers. Drop it, or read the file with index_col=0.")
-    index = frame.index.copy() if isinstance(X, pd.DataFrame) else None
+    index = frame.index.copy() if isinstance(X, pd.DataFrame) or is_anndata(X) else None
     named = not (isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels))))
-    return Table(values, labels, index, named, {frame.columns[j]: factor for j, factor in factors.items()})
+    by_label = {frame.columns[j]: factor for j, factor in factors.items()}
+    return Table(values, labels, index, named, by_label, recipe_of(X))
 
 # %% ../../nbs/inputs/tables.ipynb #7fe4365c
 def _level_codes(table: Table, factor: Factor) -> Array:
@@ -292,7 +316,7 @@ def _factor_label(table: Table, column: Any) -> Any:
         "If a column's numbers are labels of groups, use .astype('category')."
     )
 
-# %% ../../nbs/inputs/tables.ipynb #2e220bfc
+# %% ../../nbs/inputs/tables.ipynb #dce7bf9d
 def with_reference(table: Table, reference: Any) -> Table:
     """The `table` with each factor in the mapping `reference` coded against the level given there."""
     if not isinstance(reference, Mapping):
@@ -318,7 +342,7 @@ def with_reference(table: Table, reference: Any) -> Table:
     index = pd.Index(labels, tupleize_cols=False)
     _check_unique(index, "X, with its indicators,")
     values.flags.writeable = False
-    return Table(values, index, table.index, table.named, factors)
+    return Table(values, index, table.index, table.named, factors, table.recipe)
 
 # %% ../../nbs/inputs/tables.ipynb #b8f39168
 def reference_doubts(table: Table) -> list[str]:
