@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['DebiasedFit']
 
-# %% ../../nbs/fit/index.ipynb #e2fff169
+# %% ../../nbs/fit/index.ipynb #95ac7b2c
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from .claims import as_tested, claim_test
 from .groups import Groups, find_groups
 from .intervals import Interval, interval
 from .predict import Forecast, response_scale
+from .report import write_report
 from .self_check import planter_like
 from .signals import Signals, locate_signals
 from .table import as_ratios, coefficient_table, plot_table, ratio_name, step_down_pvalues
@@ -34,7 +36,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Prediction, Target
 
-# %% ../../nbs/fit/index.ipynb #61f68c82
+# %% ../../nbs/fit/index.ipynb #f88bdf4f
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -291,6 +293,30 @@ class DebiasedFit(Report):
         top = check_count("top", top)
         ratios = check_flag("exponentiate", exponentiate)
         return plot_table(ax, self.summary(alpha), self._shown, self._problem, kind, top, alpha, ratios)
+
+    @entry_point
+    def report(self, path: str | Path, *, title: str = "Regression report", alpha: float = 0.05) -> Path:
+        """Write one HTML page that needs no network, and return its path.
+
+        It holds any warnings, the test for any signal, the sets of `signals`, the table with its figures, and a
+        Methods paragraph with the settings, version and references.
+
+        Parameters
+        ----------
+        path
+            A file whose name ends in .html. One that exists is replaced.
+        title
+            The page's heading.
+        alpha
+            The level of the tests. Intervals are at level `1 - alpha`, and the sets always at 0.95.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> fit = hd.debiased_lasso(*hd.datasets.pbc(), family="cox", rng=0)
+        >>> path = fit.report(f"{tempfile.mkdtemp()}/liver.html", title="Survival with liver disease")
+        """
+        return write_report(self, path, title, check_number("alpha", alpha, high=1))
 
     @cached_property
     def _where(self) -> str:

@@ -1,0 +1,140 @@
+"""The report shows the fit's own numbers, says what was really done, and keeps users' text as text."""
+
+import base64
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hdinfer as hd
+from hdinfer.fit.paragraph import methods_paragraph
+from hdinfer.methods.debiased_lasso import ENGINES
+
+pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(hd.datasets.toeplitz_design(120, 70, rng=RNG)).add_prefix("g")
+FEW = X.iloc[:, :4]
+Y = X["g0"] + RNG.standard_normal(120)
+COUNTS = RNG.poisson(np.exp(1 + 0.3 * X["g0"]) * RNG.gamma(1, size=120))
+TIMES = np.c_[RNG.exponential(np.exp(-X["g0"])), RNG.random(120) < 0.8]
+TRIALS = RNG.integers(1, 5, (120, 2))
+WEIGHTS = RNG.uniform(1, 3, 120)
+GROUPS = np.arange(120) // 6
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags = set()
+        self.links = []
+        self.texts = []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+    def files(self, kind):
+        return [base64.b64decode(link.partition(",")[2]) for link in self.links if link.startswith(f"data:{kind}")]
+
+
+def methods(fit):
+    text, references = methods_paragraph(fit._box, fit._weights, fit.settings, None, None, 0.05)
+    cited = {int(n) for numbers in re.findall(r"\[([\d, ]+)\]", text) for n in numbers.split(",")}
+    assert cited == set(range(1, len(references) + 1))
+    return " ".join([text, *references])
+
+
+GAPPED = FEW.assign(g1=FEW["g1"].mask(FEW.index < 7))
+CASES = {  # the data, the arguments, what must be said, and what must not
+    "classical": (FEW, Y, {}, "linear|120 rows and 4 columns|model-based|independent", "lasso|weight|cluster|offset"),
+    "wide": (X, Y, {"penalty_factor": 2}, "double selection|Belloni|penalty_factor = 2.0", "Firth|profile|sandwich"),
+    "outlier": (X, Y + 30 * (X.index == 5), {}, "set aside as outlying", "sandwich"),
+    "robust": (X, Y + 30 * (X.index == 5), {"robust": True}, "sandwich|MacKinnon", "model-based|outlying"),
+    "clusters": (FEW, Y, {"cluster": GROUPS}, "20 clusters|CR2|Bell", "Rows were taken to be independent"),
+    "precision": (FEW, Y, {"sample_weight": WEIGHTS}, "precision weights", "frequency"),
+    "sampling": (FEW, Y, {"sample_weight": WEIGHTS, "robust": True}, "were weighted", "precision weights"),
+    "published": (X, Y > 0, {"family": "binomial", "method": "published"}, "logistic|Geer|White (1980)", "model-based"),
+    "firth": (X.iloc[:, :10], Y > 0, {"family": "binomial"}, "Firth (1993)|The event was “True”", "no penalty"),
+    "trials": (FEW, TRIALS, {"family": "binomial"}, f"{TRIALS[:, 0].sum()} successes", "weight|Firth|event"),
+    "counted": (FEW, TRIALS, {"family": "binomial", "sample_weight": WEIGHTS}, "frequency weights", "precision"),
+    "counts": (X, COUNTS, {"family": "poisson", "robust": True, "offset": WEIGHTS / 9}, "offset|overdisp", "saddle"),
+    "cox": (FEW, TIMES, {"family": "cox"}, f"Efron|{TIMES[:, 1].sum():.0f} events", "strat|intercept"),
+    "strata": (FEW, TIMES, {"family": "cox", "strata": GROUPS % 3}, "3 strata|baseline hazard", "cluster"),
+    "small strata": (FEW, TIMES, {"family": "cox", "strata": GROUPS, "robust": True}, "20 strata|20 clusters", "Mac"),
+    "dropped": (GAPPED, Y, {"missing": "drop"}, "113 rows|7 of 120 rows|g1 (7)", "120 rows and"),
+    "some": (X, Y, {"columns": ["g0", "g1"], "unpenalized": "g5"}, "limited to 2|2 tests|adjusted for g5", "70 tests"),
+    "bare": (FEW, Y, {"intercept": False}, f"no intercept|hdinfer {hd.__version__}, with seed 7", "penalty_factor"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_methods_say_what_was_done_and_no_more(name):
+    table, y, arguments, said, unsaid = CASES[name]
+    text = methods(hd.debiased_lasso(table, y, **arguments, rng=7, n_jobs=1))
+    assert [words for words in said.split("|") if words not in text] == []
+    assert [words for words in unsaid.split("|") if words in text] == []
+
+
+@pytest.mark.parametrize("method", ENGINES)
+def test_every_engine_speaks_for_itself(method):
+    fit = hd.debiased_lasso(X, Y, method=method, n_draws=100, rng=0, n_jobs=1)
+    assert fit.settings["description"].removesuffix(".") in methods(fit)
+    assert fit._box.engine.references or fit.settings["classical"]
+
+
+def test_the_page_is_whole_and_names_stay_text(tmp_path):
+    names = ["<script>alert(1)</script>", r'"><i>$\bad{x$', "基因 & β\x0b"]
+    table = X.iloc[:, :35].rename(columns=dict(zip(X, names, strict=False)))
+    fit = hd.debiased_lasso(table, Y + X["g1"] + X["g2"], rng=0, n_jobs=1)
+    page = Page(fit.report(tmp_path / "a.html", title="</title><u>", alpha=0.1))
+    assert not page.tags & {"script", "i", "u", "link"} and all(link.startswith("data:") for link in page.links)
+    assert {*names, "</title><u>", "90% interval"} <= set(page.texts)
+    places = [page.text.index(words) for words in ("any signal?", "Where is it?", "How large", "Methods", "References")]
+    assert places == sorted(places) and "Warnings" not in page.texts
+    figures = ["".join(ElementTree.fromstring(figure).itertext()) for figure in page.files("image")]
+    assert len(figures) == 3 and names[1] in figures[1]
+    saved = pd.read_csv(io.BytesIO(page.files("text/csv")[0]), index_col=0)
+    pd.testing.assert_frame_equal(saved.drop(columns="note"), fit.summary(0.1).drop(columns="note"))
+
+
+def test_ratios_near_one_keep_their_digits_and_warnings_are_shown(tmp_path):
+    fit = hd.debiased_lasso(FEW * 1000, COUNTS, "poisson", rng=0, n_jobs=1)
+    page = Page(fit.report(tmp_path / "a.html"))
+    assert fit._doubts and {*fit._doubts, "Warnings", "Rate ratio"} <= set(page.texts)
+    intervals = [text.split(" to ") for text in page.texts if re.fullmatch(r"[\d.]+ to [\d.]+", text)]
+    limits = fit.summary(exponentiate=True).sort_values("pvalue")[["lower", "upper"]].to_numpy()
+    assert np.all(np.abs(np.array(intervals, float) - limits) < 0.06 * np.diff(limits))
+
+
+def test_no_signal_is_not_reported_as_one(tmp_path):
+    basis = np.linalg.qr(np.c_[np.ones(120), FEW])[0]
+    page = Page(hd.debiased_lasso(FEW, Y - basis @ (basis.T @ Y), rng=0, n_jobs=1).report(tmp_path / "a.html"))
+    assert all(words in page.text for words in ("do not reject", "No small set", "0 of 4 coefficients", "the F test"))
+
+
+def test_a_question_that_cannot_be_put_is_left_out_of_the_methods(tmp_path):
+    page = Page(hd.debiased_lasso(FEW.assign(same=1), Y, unpenalized=list(FEW), rng=0).report(tmp_path / "a.html"))
+    assert page.text.count("Not asked. Every column is unpenalized") == 2
+    assert "Markov" not in page.text and "The hypothesis" not in page.text
+
+
+def test_a_bad_path_is_refused_and_nothing_is_overwritten(tmp_path):
+    fit = hd.debiased_lasso(FEW, Y, rng=0)
+    (tmp_path / "data.csv").write_text("data")
+    with pytest.raises(ValueError, match="ends in .html"):
+        fit.report(tmp_path / "data.csv")
+    with pytest.raises(FileNotFoundError, match="Create it first"):
+        fit.report(tmp_path / "nowhere" / "a.html")
+    with pytest.raises(TypeError, match="path must be"):
+        fit.report(None)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["data"]
