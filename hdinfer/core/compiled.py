@@ -5,31 +5,22 @@
 # %% auto #0
 __all__ = ['compiled', 'compiled_in_place', 'row_dot']
 
-# %% ../../nbs/core/compiled.ipynb #fdbf5783
+# %% ../../nbs/core/compiled.ipynb #a0463d1f
+import hashlib
+import pickle
 import sys
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
 
 from .checks import Array
-
-# %% ../../nbs/core/compiled.ipynb #9ca83c18
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, compilation: event.Event) -> None:
-        function = compilation.data["dispatcher"].py_func  # anyone's: generated code has no module
-        if not self.announced and (function.__module__ or "").startswith("hdinfer."):
-            self.announced = True
-            print("hdinfer is compiling its solvers. Later runs reuse them.", file=sys.stderr)
-
-    def on_end(self, compilation: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
 
 # %% ../../nbs/core/compiled.ipynb #2d7a5696
 _stamps: dict[str, Any] = {}  # for each module that holds compiled functions
@@ -42,16 +33,84 @@ def _stamp(function: Callable[..., Any], own_stamp: Any) -> Any:
     _stamps[function.__module__] = (own_stamp, *(_stamps[name] for name in imported))
     return _stamps[function.__module__]
 
-# %% ../../nbs/core/compiled.ipynb #30891396
+# %% ../../nbs/core/compiled.ipynb #ef2fe7c3
+class _CodeFiles:
+    """The saved code of one function. A key is numba's: the argument types and the processor."""
+
+    def __init__(self, stem: Path, stamp: Any) -> None:
+        self.stem = stem
+        self.stamp = repr((stamp, numba.__version__, np.__version__)).encode()
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self.stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(self.stamp + content).hexdigest().encode()
+
+    def load(self, key: Any) -> Any:
+        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
+        if checksum != self._checksum(content):
+            return None
+        saved_key, code = pickle.loads(content)
+        return code if saved_key == key else None  # two types may print alike
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((key, code))
+        draft = self.stem.with_name(f"{uuid.uuid4().hex}.tmp")
+        try:
+            draft.write_bytes(self._checksum(content) + b"\n" + content)
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self.stem.parent.glob(f"{self.stem.name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+# %% ../../nbs/core/compiled.ipynb #b11ea67b
+_announced = False
+
+
+def _announce(function: Callable[..., Any]) -> None:
+    global _announced
+    if not _announced and function.__module__.startswith("hdinfer."):
+        _announced = True
+        with suppress(AttributeError, OSError, ValueError):  # stderr may be absent, broken or closed
+            sys.stderr.write("hdinfer is compiling its solvers. Later runs reuse them.\n")
+
+# %% ../../nbs/core/compiled.ipynb #12237779
+class _Cache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.disk: Any = NullCache()
+        with suppress(RuntimeError, OSError, AttributeError):  # nowhere to write, or a numba that we do not know
+            disk: Any = FunctionCache(function)
+            stamp = _stamp(function, disk._cache_file._source_stamp)
+            disk._cache_file = _CodeFiles(Path(disk.cache_path, disk._impl.filename_base), stamp)
+            self.disk = disk
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            if (code := self.disk.load_overload(sig, target_context)) is not None:
+                return code
+        _announce(self.function)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with suppress(OSError):
+            self.disk.save_overload(sig, cres)
+
+    def flush(self) -> None:
+        self.disk.flush()
+
+# %% ../../nbs/core/compiled.ipynb #66f9577d
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """`function` as machine code that releases the interpreter lock."""
     options |= {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        kernel: Any = numba.njit(cache=True, **options)(function)
-        index = kernel._cache._cache_file  # numba has no public way to widen the stamp
-        index._source_stamp = _stamp(function, index._source_stamp)
-    except (RuntimeError, AttributeError):  # nowhere to write the cache, or no way to keep it fresh
-        return numba.njit(**options)(function)
+    kernel: Any = numba.njit(**options)(function)
+    if kernel is function:  # NUMBA_DISABLE_JIT is set
+        return np.errstate(all="ignore")(function)
+    kernel._cache = _Cache(function)  # numba has no public way to choose a cache
     return kernel
 
 
@@ -59,7 +118,7 @@ def compiled_in_place(function: Callable[..., Any]) -> Any:
     """As `compiled`, for a function that makes no array. It counts no references, which would dominate a short call."""
     return compiled(function, _nrt=False)
 
-
+# %% ../../nbs/core/compiled.ipynb #19837e36
 @compiled
 def row_dot(matrix: Array, row: int, vector: Array) -> float:
     """`matrix[row] @ vector`, without the cost of a BLAS call, which dominates for short vectors."""
