@@ -1,8 +1,11 @@
 """The parallel map, seeds, and the bootstrap and adjustments that run on them."""
 
+import io
 import os
+import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -11,8 +14,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from hdinfer.core import bootstrap
 from hdinfer.core.bootstrap import critical_value, max_draws, multiplier_draws, simulated_pvalue
+from hdinfer.core.checks import warn
 from hdinfer.core.multiplicity import adjust_pvalues, step_down_max
-from hdinfer.core.parallel import parallel_map, resolve_seed, single_blas_thread, stream
+from hdinfer.core.parallel import _choose_workers, parallel_map, resolve_seed, single_blas_thread, stream
+from hdinfer.simulation import simulate
 
 
 def thread_of(_):
@@ -134,3 +139,47 @@ def test_blas_is_restored_by_whichever_thread_leaves_last():
         leave.set()
         other.join()
         assert blas_threads() == before
+
+
+@pytest.mark.parametrize("processes", [False, True])
+@pytest.mark.parametrize(
+    ("config", "backend"),
+    [
+        ({"prefer": "threads"}, "ThreadingBackend"),
+        ({"prefer": "processes"}, "LokyBackend"),
+        ({"require": "sharedmem"}, "ThreadingBackend"),
+        ({"backend": "loky", "require": "sharedmem"}, "ThreadingBackend"),
+        ({"backend": "threading", "prefer": "processes"}, "ThreadingBackend"),
+    ],
+)
+def test_the_callers_wish_comes_before_ours(config, backend, processes):
+    with joblib.parallel_config(n_jobs=3, **config):
+        chosen = [_choose_workers(n_jobs, 10, processes) for n_jobs in (None, -1, 2)]
+    assert [(type(kind).__name__, workers) for kind, workers in chosen] == [(backend, 3), (backend, 3), (backend, 2)]
+
+
+@pytest.mark.parametrize("config", [{"prefer": "threads"}, {"require": "sharedmem"}])
+def test_threads_simulate_side_by_side_and_keep_their_own_warnings(config):
+    together = threading.Barrier(2, timeout=5)
+
+    def replicate(rng, doubts):
+        together.wait()
+        for _ in range(doubts):
+            warn("doubtful")
+        together.wait()
+        return {"value": 1}
+
+    with joblib.parallel_config(n_jobs=2, **config):
+        study = simulate(replicate, [{"doubts": 0}, {"doubts": 3}], 1, seed=0)
+    assert study.records["message"].tolist() == ["", ""]
+    assert study.records["warnings"].tolist() == [0, 3]
+
+
+@pytest.mark.parametrize("progress", [None, True])
+@pytest.mark.parametrize("kind", ["absent", "closed", "write only"])
+def test_an_odd_stderr_stops_nothing(monkeypatch, kind, progress):
+    closed = io.StringIO()
+    closed.close()
+    streams = {"absent": None, "closed": closed, "write only": SimpleNamespace(write=len)}
+    monkeypatch.setattr(sys, "stderr", streams[kind])
+    assert parallel_map(abs, [-1, -2], progress=progress) == [1, 2]

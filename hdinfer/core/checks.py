@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'check_option', 'check_flag', 'check_count', 'check_number', 'read_numbers', 'listing', 'InferenceWarning',
-           'gathered_warnings', 'issue_warning', 'warn']
+           'gathered_warnings', 'recorded_warnings', 'issue_warning', 'warn']
 
 # %% ../../nbs/core/checks.ipynb #55223d74
 import inspect
@@ -73,7 +73,7 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
-# %% ../../nbs/core/checks.ipynb #eb18c42b
+# %% ../../nbs/core/checks.ipynb #640de082
 class InferenceWarning(UserWarning):
     """A result was computed, but there is a reason to read it with care."""
 
@@ -92,8 +92,27 @@ def gathered_warnings() -> Iterator[list[str]]:
         _gathered.reset(token)
 
 
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Record the warnings that a user would see. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
+    messages: list[str] = []
+    recording = _recorded.set(messages)
+    gathering = _gathered.set(None)
+    try:
+        yield messages
+    finally:
+        _gathered.reset(gathering)
+        _recorded.reset(recording)
+
+
 def issue_warning(message: str) -> None:
     """Issue an `InferenceWarning` from the first caller outside this package."""
+    if (messages := _recorded.get()) is not None:
+        messages.append(message)
+        return
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("hdinfer."):

@@ -64,7 +64,7 @@ def single_blas_thread() -> Iterator[None]:
             if _blas_holders == 0:
                 _set_blas_threads(_blas_threads_before)
 
-# %% ../../nbs/core/parallel.ipynb #d3eea70b
+# %% ../../nbs/core/parallel.ipynb #d23a3d3c
 _inside_task = ContextVar("inside_task", default=False)
 
 
@@ -90,8 +90,11 @@ def _choose_workers(n_jobs: int | None, n_tasks: int, processes: bool) -> tuple[
     check_workers(n_jobs)
     if n_jobs == 1 or n_tasks <= 1 or _inside_task.get():
         return None, 1
-    backend, _ = get_active_backend(prefer="processes" if processes else "threads")
-    _, configured = get_active_backend()  # asked apart, as a preference for threads hides the configured count
+    # Read the settings themselves: when joblib falls back on threads, it reports one worker whatever was set.
+    with joblib.parallel_config() as config:
+        configured = config["n_jobs"] if isinstance(config["n_jobs"], numbers.Integral) else None
+        has_wish = isinstance(config["prefer"], str) or isinstance(config["require"], str)
+    backend, _ = get_active_backend() if has_wish else get_active_backend("processes" if processes else "threads")
     if n_jobs in (None, -1):
         n_jobs = configured or n_jobs or backend.default_n_jobs
     return backend, backend.effective_n_jobs(n_jobs)
@@ -146,13 +149,17 @@ def _results(
         run = joblib.Parallel(workers, backend=backend, return_as=form, mmap_mode="c")
         yield from run(joblib.delayed(_run_task)(function, task, *shared) for task in tasks)
 
-# %% ../../nbs/core/parallel.ipynb #fefcbdb8
+# %% ../../nbs/core/parallel.ipynb #270a42ac
 def _bar_delay(progress: bool | None) -> float | None:
     """Seconds until a bar appears, or None for no bar."""
-    if progress is not None:
-        return 0 if check_flag("progress", progress) and not _inside_task.get() else None
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return 2 if watched and not os.environ.get("TQDM_DISABLE") and not _inside_task.get() else None
+    declined = progress is not None and not check_flag("progress", progress)
+    if declined or _inside_task.get() or sys.stderr is None or getattr(sys.stderr, "closed", False):
+        return None
+    if progress:
+        return 0
+    on_terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()  # a logger in its place may only write
+    watched = on_terminal or "ipykernel" in sys.modules
+    return 2 if watched and not os.environ.get("TQDM_DISABLE") else None
 
 # %% ../../nbs/core/parallel.ipynb #cc209132
 def parallel_imap(

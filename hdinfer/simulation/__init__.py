@@ -5,15 +5,13 @@
 # %% auto #0
 __all__ = ['Replicate', 'Record', 'Study', 'simulate']
 
-# %% ../../nbs/simulation/index.ipynb #ba28629c
+# %% ../../nbs/simulation/index.ipynb #ff327654
 import hashlib
 import inspect
 import json
 import math
 import numbers
 import os
-import threading
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -25,7 +23,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ..core.checks import InferenceWarning, check_count, listing, warn
+from ..core.checks import check_count, listing, recorded_warnings, warn
 from ..core.parallel import parallel_imap, stream
 
 # %% ../../nbs/simulation/index.ipynb #f448a51c
@@ -69,23 +67,15 @@ def _measure(replicate: Replicate, rng: np.random.Generator, case: dict[str, Any
         return {"values": {}, "message": f"NaN or infinite: {listing(undefined)}"}
     return {"values": {name: float(value) for name, value in values.items()}, "message": ""}
 
-# %% ../../nbs/simulation/index.ipynb #c0b71a69
-_warning_lock = threading.RLock()  # warning filters belong to the process, so its threads take turns
-
-
+# %% ../../nbs/simulation/index.ipynb #7b34b582
 def _run_chunk(task: tuple[str, dict[str, Any], list[int]], replicate: Replicate, seed: int) -> list[Record]:
     label, case, chunk = task
     key = int.from_bytes(hashlib.sha256(label.encode()).digest()[:8])
     records = []
-    with _warning_lock:
-        for number in chunk:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", InferenceWarning)
-                measured = _measure(replicate, stream(seed, key, number), case)
-            others = [item for item in caught if not issubclass(item.category, InferenceWarning)]
-            for item in others:
-                warnings.showwarning(item.message, item.category, item.filename, item.lineno)
-            records.append({"case": label, "replicate": number, "warnings": len(caught) - len(others), **measured})
+    for number in chunk:
+        with recorded_warnings() as caught:
+            measured = _measure(replicate, stream(seed, key, number), case)
+        records.append({"case": label, "replicate": number, "warnings": len(caught), **measured})
     return records
 
 # %% ../../nbs/simulation/index.ipynb #6f0b454a
