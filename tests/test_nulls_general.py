@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 from hdinfer.nulls.base import Space
 from hdinfer.nulls.convex import Convex
@@ -170,3 +171,58 @@ def test_box_search_stays_inside_flat_and_open_sides():
 
     value, point = minimize_in_box(function, lower, upper)
     assert value == pytest.approx(2) and point == pytest.approx([1, 2, 40])
+
+
+@pytest.mark.parametrize("point", [[1.0, 1.0], [3.0, 1.0]], ids=["outside", "inside"])
+def test_a_finite_set_is_refused(point):
+    with pytest.raises(ValueError, match="not convex.*FiniteSet"):
+        Convex(lambda b: [cp.FiniteSet(b[0], [0, 3])]).project(point)
+
+
+def test_a_finite_set_inside_an_expression_is_refused():
+    def constraints(b):
+        step = cp.Variable()
+        gap = cp.Problem(cp.Minimize(cp.abs(b[0] - step)), [cp.FiniteSet(step, [0, 3])])
+        return [partial_optimize(gap, opt_vars=[step]) <= 0]
+
+    with pytest.raises(ValueError, match="not convex"):
+        Convex(constraints).project([1.0, 1.0])
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        lambda b: [b >= 1, b <= 0],
+        lambda b: [b[0] >= 1e-3, b[0] <= 0],
+        lambda b: [b[0] >= 2e6, b[0] <= 1e6],
+        lambda b: [cp.sum(b) == 1, cp.sum(b) == 2],
+        lambda b: [cp.norm(b) <= 1, b[0] >= 2],
+        lambda b: [cp.norm1(b) <= -1],
+        lambda b: [cp.sum_squares(b) <= 1, cp.sum(b) >= 9],
+        lambda b: [cp.exp(b[0]) <= 1, b[0] >= 1],
+    ],
+)
+def test_an_empty_null_is_called_empty(constraints):
+    null = Convex(constraints)
+    for ask in (lambda: null.distance(V, SCALE), lambda: null.project(V, SCALE, 1), lambda: null.project(V, SCALE, 2)):
+        with pytest.raises(ValueError, match="null is empty"):
+            ask()
+
+
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize(
+    ("constraints", "corner"),
+    [
+        (lambda b, far: [b >= far], [1, 1]),
+        (lambda b, far: [cp.norm(b / far - 1) <= 0.5**0.5], [0.5, 0.5]),
+        (lambda b, far: [cp.log(b) >= np.log(far)], [1, 1]),
+    ],
+    ids=["linear", "ball", "logarithm"],
+)
+def test_a_distant_null_is_reached_or_the_solver_is_blamed(constraints, corner, far):
+    try:
+        nearest = Convex(lambda b: constraints(b, far)).project(np.ones(2), norm=2)
+    except RuntimeError as error:
+        assert "solver failed" in str(error)
+    else:
+        assert nearest / far == pytest.approx(corner, rel=1e-3)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Arguments', 'WrittenNull', 'Convex']
 
-# %% ../../nbs/nulls/convex.ipynb #cbbc6bcb
+# %% ../../nbs/nulls/convex.ipynb #1754acef
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from ..core.checks import Array, check_flag
 from .base import INTERCEPT, Claim, Null, Space
 from .copies import Copies
 from .linear import column_words, keep_columns
-from .programs import convex_gap, convex_nearest
+from .programs import EmptyNullError, convex_gap, convex_nearest
 from .shapes import Shape, meets_by_gap
 
 # %% ../../nbs/nulls/convex.ipynb #280c9928
@@ -149,7 +149,14 @@ class _ConvexSet(Shape):
     def meets(self, lower: Array, upper: Array) -> bool:
         return meets_by_gap(self, lower, upper)
 
-# %% ../../nbs/nulls/convex.ipynb #19c1a29c
+# %% ../../nbs/nulls/convex.ipynb #0509cd1c
+def _has_finite_set(part: Any) -> bool:
+    import cvxpy as cp
+
+    inner = part if isinstance(part, list) else getattr(part, "args", [])
+    return isinstance(part, cp.FiniteSet) or any(map(_has_finite_set, inner))
+
+# %% ../../nbs/nulls/convex.ipynb #7df5cda6
 class Convex(WrittenNull):
     """The claim that β satisfies some convex constraints.
 
@@ -182,21 +189,26 @@ class Convex(WrittenNull):
         shape = _ConvexSet(self.function, arguments)
         vector = cp.Variable(arguments.size, name="beta")
         problem = cp.Problem(cp.Minimize(0), shape.stated(vector))
-        if not problem.is_dcp() or problem.is_mixed_integer():
-            culprit = next((str(c) for c in problem.constraints if not c.is_dcp()), "an integer variable")
+        culprits = [str(c) for c in problem.constraints if not c.is_dcp()]
+        if _has_finite_set(problem.constraints):
+            culprits.append("FiniteSet")
+        if culprits or problem.is_mixed_integer():
+            culprit = culprits[0] if culprits else "an integer variable"
             raise ValueError(
                 f"Convex was given a constraint that is not convex by cvxpy's rules: {culprit:.100}. "
                 "Rewrite it, or use Functional."
             )
         if vector.id not in {variable.id for variable in problem.variables()}:
             raise ValueError("The constraints given to Convex do not involve beta. Use the function's argument.")
+        if any(parameter.value is None for parameter in problem.parameters()):
+            raise ValueError("The constraints given to Convex hold a cp.Parameter with no value. Set its value.")
         dropped = arguments.dropped
         if dropped.size:
             arguments.refuse_dropped(shape.entries_used(), space, "Convex")
             ones = np.ones(len(arguments.slots))
             try:
                 shape.box_gap(0 * ones, ones)
-            except ValueError:
+            except EmptyNullError:
                 convex_gap(shape.stated, np.zeros(vector.size), np.ones(vector.size))  # empty in any case?
                 space.slots(dropped, "Convex")
         return Claim(str(self), arguments.slots, shape)
