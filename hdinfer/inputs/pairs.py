@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['is_tuple_of_columns', 'response_columns', 'read_survival', 'read_trials']
 
-# %% ../../nbs/inputs/pairs.ipynb #cd891ce6
+# %% ../../nbs/inputs/pairs.ipynb #564ca92f
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from ..core.checks import Array, listing, warn
 from .columns import as_pandas, holds_numbers, used_levels
@@ -58,7 +58,7 @@ def _time_and_event(columns: list[pd.Series]) -> tuple[pd.Series, pd.Series]:
         f"time. If {codes[-1]!r} marks the event, pass (time, event == {codes[-1]!r})."
     )
 
-# %% ../../nbs/inputs/pairs.ipynb #fb45096b
+# %% ../../nbs/inputs/pairs.ipynb #60134989
 _MIN_EVENTS = 5
 
 
@@ -68,7 +68,7 @@ def _check_events(time: Array, event: Array, strata: Array) -> None:
             f"y has too few events: {event.sum():.0f} in {len(event):,} rows, and at least {_MIN_EVENTS} are needed. "
             "Check that 1 marks an event and 0 a censored time."
         )
-    order = 2 * stats.rankdata(time, "dense") - event  # a row censored at an event's time outlasts it
+    order = 2 * np.unique(time, return_inverse=True)[1] - event  # a row censored at an event's time outlasts it
     compared = event @ (order < pd.Series(order).groupby(strata).transform("max").to_numpy())
     if compared < _MIN_EVENTS:
         remedy = "Use fewer, larger strata." if strata.any() else "Check the times."
@@ -96,7 +96,7 @@ def read_survival(columns: list[pd.Series], table: Table, strata: Array) -> Arra
         )
     return np.column_stack([time, event, strata])
 
-# %% ../../nbs/inputs/pairs.ipynb #42dfd068
+# %% ../../nbs/inputs/pairs.ipynb #2d71bcb0
 _TOTAL = re.compile(r"(n|m|size|(n|num|number)?[-_. ]?(of[-_. ])?(trials?|totals?|attempts|tested))$|total", re.I)
 _FAILURES = re.compile(r"fail", re.I)
 
@@ -108,7 +108,8 @@ def _check_not_trials(successes: Array, second: Array, name: str) -> None:
     remedy = "If it counts trials, pass (successes, trials - successes). Otherwise name it 'failures'."
     if _TOTAL.match(name):
         raise ValueError(f"The second column of y must count failures, but is named {name!r}. {remedy}")
-    log_chance = stats.binom.logcdf(trials // 2, trials, successes.sum() / trials.sum()).sum()
+    chances = special.bdtr(trials // 2, trials.astype(int), successes.sum() / trials.sum())
+    log_chance = np.log(np.maximum(chances, 1e-300)).sum()
     if np.ptp(second) == 0 or log_chance < np.log(1e-3):
         warn(f"The second column of y is read as failures, but looks like trials: it is never the smaller. {remedy}")
 
