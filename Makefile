@@ -8,7 +8,7 @@ SKIP ?= benchmark
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help demo test lint export check-export docs lab studies bench
+.PHONY: help demo test test-oldest lint export check-export docs lab studies bench
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -21,6 +21,10 @@ test: .venv/dev.stamp  ## Run the notebooks at the quick profile, then pytest
 	find nbs -name '*.ipynb' ! -path '*/.*' ! -path nbs/studies/benchmark.ipynb | sort \
 		| HDINFER_PROFILE=quick xargs -n 1 -P 2 $(BIN)/nbdev-test --n-workers 0 --do-print
 	$(BIN)/pytest -q
+
+# Its machine code is kept apart, or each numba would overwrite the other's.
+test-oldest: .venv-oldest/test.stamp  ## Run pytest with every dependency at its lower bound
+	NUMBA_CACHE_DIR='$(CURDIR)/.venv-oldest/compiled' .venv-oldest/bin/pytest -q
 
 lint: .venv/dev.stamp  ## Run ruff and mypy
 	$(BIN)/ruff check .
@@ -63,6 +67,12 @@ $(BIN)/pip:
 
 .venv/studies.stamp: .venv/dev.stamp
 	$(BIN)/pip install --quiet --editable '.[studies]'
+	@touch $@
+
+.venv-oldest/test.stamp: pyproject.toml tools/oldest.py
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python tools/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/constraints.txt --editable '.[test]'
 	@touch $@
 
 .venv-bench/peers.stamp:

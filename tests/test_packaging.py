@@ -15,7 +15,8 @@ def run(*command, cwd):
     return done
 
 
-def test_the_wheel_runs_the_demo_in_a_clean_environment(tmp_path):
+def test_the_wheel_runs_the_demo_in_a_clean_environment(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     source = tmp_path / "source"
     shutil.copytree(ROOT / "hdinfer", source / "hdinfer", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
