@@ -98,6 +98,8 @@ website:
           - inputs/problem.ipynb
           - inputs/design.ipynb
           - inputs/*.ipynb
+          - inputs/files/index.ipynb
+          - inputs/files/*.ipynb
       - section: Families
         contents:
           - families/base.ipynb

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['Design', 'InferenceWarning', 'Loss', 'SelectSignificant', 'calibrate', 'datasets', 'debiased_lasso', 'find_signals',
-           'guarded_lasso', 'nulls', 'partial_penalized_test', 'projection_pursuit_test', 'spurious_fit_null',
-           'spurious_fit_test', 'subspace_power', 'subspace_test', 'targets']
+           'from_formula', 'guarded_lasso', 'nulls', 'partial_penalized_test', 'pool', 'projection_pursuit_test',
+           'read_table', 'spurious_fit_null', 'spurious_fit_test', 'subspace_power', 'subspace_test', 'targets']
 
-# %% ../nbs/api.ipynb #c80c75b2
+# %% ../nbs/api.ipynb #ed007ca0
 from typing import Any
 
 from . import datasets, nulls, targets
@@ -16,17 +16,20 @@ from .calibration import calibrate
 from .core.checks import InferenceWarning
 from .families.losses import Loss
 from .inputs.design import Design
+from .inputs.files import read_table
+from .inputs.formula import from_formula
 from .methods.debiased_lasso import debiased_lasso
 from .methods.find_signals import find_signals
 from .methods.guarded_lasso import guarded_lasso
 from .methods.partial_penalized import partial_penalized_test
+from .methods.pool import pool
 from .methods.projection_pursuit import projection_pursuit_test
 from .methods.spurious_fit import spurious_fit_test
 from .methods.spurious_fit.chance_null import spurious_fit_null
 from .methods.subspace import subspace_test
 from .methods.subspace.power import subspace_power
 
-# %% ../nbs/api.ipynb #50512ea5
+# %% ../nbs/api.ipynb #b232efff
 __version__ = "0.1.0"
 _all_ = [
     Design,
@@ -37,10 +40,13 @@ _all_ = [
     datasets,
     debiased_lasso,
     find_signals,
+    from_formula,
     guarded_lasso,
     nulls,
     partial_penalized_test,
+    pool,
     projection_pursuit_test,
+    read_table,
     spurious_fit_null,
     spurious_fit_test,
     subspace_power,
