@@ -83,4 +83,4 @@ def test_few_places_compare_with_a_named_family():
 def test_import_loads_no_heavy_library():
     script = "import sys, hdinfer; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
-    assert {"cvxpy", "matplotlib", "sklearn"} & set(loaded.stdout.split()) == set()
+    assert {"cvxpy", "formulaic", "matplotlib", "sklearn"} & set(loaded.stdout.split()) == set()

@@ -35,7 +35,7 @@ def _inputs(variable: _Variable, columns: Any) -> list[str]:
     names = [quoted or plain for quoted, plain in _NAME.findall(variable.text)] if variable.is_code else [variable.text]
     return [name for name in dict.fromkeys(names) if name in columns]
 
-# %% ../../nbs/inputs/formula.ipynb #f9c76419
+# %% ../../nbs/inputs/formula.ipynb #af309d02
 def _check_tokens(tokens: list[Any], columns: pd.Index) -> None:
     for name in (token.token for token in tokens if token.kind.value == "name"):
         if name != "." and name not in columns:
@@ -49,6 +49,16 @@ def _check_tokens(tokens: list[Any], columns: pd.Index) -> None:
         raise ValueError("The formula has arithmetic left of '~'. Put it inside I(), as in 'I(after - before) ~ x'.")
 
 
+def _dot(tokens: list[Any], columns: pd.Index) -> list[str]:
+    """The columns that the response does not read. Older formulaic misses those in code with backticks."""
+    left = itertools.takewhile(lambda token: token.kind.value != "operator" or "~" not in token.token, tokens)
+    variables = [_Variable(token.token, token.kind.value == "python") for token in left]
+    if len(variables) == len(tokens):
+        return list(columns)
+    read = {name for variable in variables for name in _inputs(variable, columns)}
+    return [name for name in columns if name not in read]
+
+# %% ../../nbs/inputs/formula.ipynb #0684da5a
 def _terms(side: Any) -> list[_Term]:
     terms = [term.factors for term in side if str(term) != "1"]
     if any(part.eval_method.value == "literal" for term in terms for part in term):
@@ -65,7 +75,7 @@ def _parse(formula: str, columns: pd.Index) -> tuple[list[_Term], list[_Term]]:
     try:
         tokens = list(tokenize(formula))
         _check_tokens(tokens, columns)
-        parsed: Any = Formula(formula, _context={"__formulaic_variables_available__": list(columns)})
+        parsed: Any = Formula(formula, _context={"__formulaic_variables_available__": _dot(tokens, columns)})
     except (FormulaicError, SyntaxError) as error:
         problem = str(error).partition("\n")[0]
         raise ValueError(f"Cannot read the formula {formula!r:.80}: {problem} Put odd names in backticks.") from None
@@ -97,7 +107,7 @@ def _offset(values: Any) -> None:
 
 _FUNCTIONS = {"C": _categorical, "Surv": _pair, "cbind": _pair, "offset": _offset}
 
-# %% ../../nbs/inputs/formula.ipynb #af503d4e
+# %% ../../nbs/inputs/formula.ipynb #ad267e28
 def _run(code: str, rows: pd.DataFrame, state: dict[str, Any]) -> pd.Series | pd.DataFrame:
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.stateful_transforms import stateful_eval
@@ -122,8 +132,8 @@ def _evaluate(variable: _Variable, data: pd.DataFrame, state: dict[str, Any]) ->
             values = _run(variable.text, rows, state)
     except Exception as error:
         raise ValueError(
-            f"Cannot compute {variable.text} in the formula: {error}. Code can use the columns of data, with odd "
-            "names in backticks, formulaic's functions and np."
+            f"Cannot compute {variable.text} in the formula: {str(error).rstrip('.')}. Code can use the columns of "
+            "data, with odd names in backticks, formulaic's functions and np."
         ) from error
     undefined = pd.DataFrame(values).isna().any(axis=1)
     if undefined.any():
@@ -175,7 +185,7 @@ def _product(
     cells = [names for names in itertools.product(*parts) if not first or not set(first) <= set(names)]
     return {":".join(names): math.prod(part[name] for part, name in zip(parts, names, strict=True)) for names in cells}
 
-# %% ../../nbs/inputs/formula.ipynb #24c6c01d
+# %% ../../nbs/inputs/formula.ipynb #2b9a0eee
 class Recipe(str):
     """How a formula made the columns of `X`."""
 
@@ -189,7 +199,7 @@ class Recipe(str):
 
     def columns(self, values: dict[_Variable, Any]) -> dict[_Term, dict[str, Any]]:
         """Each term's columns. A variable that stands alone is left as it is, for the table to read."""
-        columns = {}
+        columns: dict[_Term, dict[str, Any]] = {}
         for k, term in enumerate(self.terms):
             if len(term) == 1 and isinstance(values[term[0]], pd.Series):
                 columns[term] = {term[0].text: values[term[0]].array}

@@ -6,7 +6,7 @@
 __all__ = ['Target', 'Rows', 'Linear', 'Prediction', 'SquaredNorm', 'NoiseLevel', 'SignalToNoise', 'ExplainedVariance',
            'SupportSize', 'SmallestSignal', 'Function']
 
-# %% ../../nbs/targets/quantities.ipynb #01de6c82
+# %% ../../nbs/targets/quantities.ipynb #1f1e50bf
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_flag, listing, read_numbers
+from ..inputs.columns import as_pandas, is_anndata
 from ..inputs.design import Standardised
 from ..inputs.problem import Problem
 from ..nulls.base import Space
@@ -89,7 +90,7 @@ def _refuse_broken_ties(model: Standardised, rows: Array) -> None:
             "of x. Drop those columns from both X and x."
         )
 
-# %% ../../nbs/targets/quantities.ipynb #ff3732a6
+# %% ../../nbs/targets/quantities.ipynb #4cbccffb
 class Prediction(Target):
     """The mean response at new rows: a value, a probability or an expected count. Or the response itself.
 
@@ -113,7 +114,7 @@ class Prediction(Target):
     """
 
     def __init__(self, x: Any, offset: Any = None, *, observation: bool = False) -> None:
-        self.x = copy.deepcopy(x)
+        self.x = copy.deepcopy(as_pandas(x, "x") if is_anndata(x) else x)  # a deep copy breaks an AnnData view
         self.observation = check_flag("observation", observation)
         self.offset = None if offset is None else read_numbers(offset, "offset")
         if isinstance(offset, pd.Series) and isinstance(x, pd.DataFrame) and not offset.index.equals(x.index):
