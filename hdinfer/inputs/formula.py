@@ -289,7 +289,7 @@ def _predictors(formula: str, terms: list[_Term], data: pd.DataFrame) -> pd.Data
     X.attrs = {"formula": recipe} if made else {}
     return X
 
-# %% ../../nbs/inputs/formula.ipynb #f60dbf59
+# %% ../../nbs/inputs/formula.ipynb #00ad847a
 def from_formula(formula: str, data: Any) -> tuple[pd.DataFrame, Any]:
     """The `X` and `y` that a model formula describes, for any method here.
 
@@ -318,8 +318,8 @@ def from_formula(formula: str, data: Any) -> tuple[pd.DataFrame, Any]:
 
     Examples
     --------
-    >>> X, y = hd.datasets.permeability()
-    >>> X, y = hd.from_formula("log(rate) ~ .", X.assign(rate=y.rank()))
+    >>> data = {"id": range(12), "age": range(40, 52), "sex": list("FM") * 6, "days": [3, 8, 5] * 4}
+    >>> X, y = hd.from_formula("log(days) ~ . - id + age:sex", data)
     """
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text, such as 'y ~ a + b', not {type(formula).__name__}. It comes first.")
