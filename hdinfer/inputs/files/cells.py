@@ -114,7 +114,7 @@ def text_lines(text: str, sep: str | None, notes: Notes) -> tuple[Lines, str]:
             notes.add(f"Took {sep!r} as the separator.")
     return {line: list(map(str.strip, record)) for line, record in _records(text, sep)}, sep
 
-# %% ../../../nbs/inputs/files/cells.ipynb #e5a3fdcd
+# %% ../../../nbs/inputs/files/cells.ipynb #e3290f66
 def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return "#N/A" if pd.isna(value) else value  # pandas gives NaN for any error in a formula
@@ -122,7 +122,7 @@ def _cell(value: Any) -> Cell:
 
 
 def _sheet_lines(book: pd.ExcelFile, sheet: Any, n_rows: int | None = None) -> Lines:
-    frame = book.parse(sheet, header=None, dtype=object, na_filter=False, nrows=n_rows)
+    frame = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False, nrows=n_rows)
     return {line: list(map(_cell, row)) for line, row in enumerate(frame.to_numpy().tolist(), 1)}
 
 

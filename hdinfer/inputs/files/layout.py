@@ -71,7 +71,7 @@ def _check_header(line: int, row: list[Cell], notes: Notes) -> None:
         )
     notes.add(f"Took the numbers in line {line} as names. If the file has no header, give header_line=0.")
 
-# %% ../../../nbs/inputs/files/layout.ipynb #2f86976f
+# %% ../../../nbs/inputs/files/layout.ipynb #cd9a1e60
 def _is_units(row: list[Cell], below: list[list[Cell]]) -> bool:
     if any(is_number(cell) or str(cell).startswith(("<", ">")) for cell in row):
         return False
@@ -84,7 +84,7 @@ def _is_units(row: list[Cell], below: list[list[Cell]]) -> bool:
     return has_unit
 
 
-_SUMMARY = re.compile(r"(?i)((grand )?total[es]?|totaal|sum|summe|somme|gesamt|mean|average|median|sd|合[计計]):?")
+_SUMMARY = re.compile(r"(?i)((grand )?total[es]?|totaal|sum|summe|somme|gesamt|mean|average|median|合[计計]):?")
 
 
 def _is_footer(row: list[Cell], above: Iterable[list[Cell]], width: int) -> bool:
@@ -92,7 +92,10 @@ def _is_footer(row: list[Cell], above: Iterable[list[Cell]], width: int) -> bool
     if width == 1 or is_number(first):
         return False
     is_remark = not rest and (len(row) == 1 or " " in str(first))
-    is_summary = _SUMMARY.fullmatch(str(first)) and all(is_number(cell) or cell in NUMBER_GAPS for cell in rest)
+    # Without a mean beside it, SD may be South Dakota.
+    is_spread = first in ("SD", "sd", "std") and any(_SUMMARY.fullmatch(str(other[0])) for other in above)
+    has_figures = all(is_number(cell) or cell in NUMBER_GAPS for cell in rest)
+    is_summary = (is_spread or _SUMMARY.fullmatch(str(first))) and has_figures
     return bool(is_remark or is_summary) and not any(first in other for other in above if other is not row)
 
 
@@ -130,7 +133,7 @@ def distinct_names(cells: Iterable[Cell], notes: Notes) -> list[str]:
         seen[name] += 1
     return names
 
-# %% ../../../nbs/inputs/files/layout.ipynb #b9e1b809
+# %% ../../../nbs/inputs/files/layout.ipynb #25dedb7b
 def _rectangle(header: list[Cell], body: Lines, notes: Notes) -> Layout:
     _check_widths(header, body)
     rows = [row + [""] * (len(header) - len(row)) for row in body.values()]
@@ -156,10 +159,12 @@ def find_layout(lines: Lines, header_line: int | None, sep: str | None, notes: N
     elif header_line and header_line not in lines:
         raise ValueError(f"header_line={header_line} is blank, skipped or past the end. Lines count from 1.")
     body = {line: row for line, row in lines.items() if line > header_line}
-    header = lines[header_line] if header_line else [f"x{j}" for j in range(len(next(iter(body.values()))))]
+    header: list[Cell] = lines.get(header_line) or [f"x{j}" for j in range(len(next(iter(body.values()))))]
     _trim(body, len(header), notes)
     if not body:
         raise ValueError("The file has a header but no rows of data. Export it again.")
+    if len(header) == 1 and max(body) - header_line > len(body):
+        notes.add("Left out blank lines. In a file of one column they may be missing values: write those as NA.")
     is_short = all(len(row) == len(header) + 1 for row in body.values())
     if is_short and sep != "," and any(row[-1] for row in body.values()):
         notes.add("The header is one cell short, so took the first column to have no name.")

@@ -77,7 +77,7 @@ def read_bytes(path: Path) -> bytes:
     except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"The file is damaged or cut short ({error}). Copy or save it again.") from None
 
-# %% ../../../nbs/inputs/files/storage.ipynb #a375c4ee
+# %% ../../../nbs/inputs/files/storage.ipynb #710bd3e6
 def _require(library: str, extra: str) -> None:
     if find_spec(library) is None:
         raise ImportError(f'This file needs {library}. Install it with: pip install "hdinfer[{extra}]"')
@@ -102,6 +102,8 @@ def read_parquet(data: bytes) -> pd.DataFrame:
     _require("pyarrow", "parquet")
     from pyarrow import parquet
 
+    if not data.endswith(b"PAR1"):
+        raise ValueError("The Parquet file is damaged or cut short. Copy or save it again.")
     shape = parquet.read_metadata(io.BytesIO(data))
     check_room(16.0 * shape.num_rows * shape.num_columns)
     return pd.read_parquet(io.BytesIO(data))

@@ -113,25 +113,25 @@ def _figures(
         notes.add("Read numbers in brackets, or with a minus after them, as negative in {columns}.", name)
     return _Figures(words, fits)
 
-# %% ../../../nbs/inputs/files/values.ipynb #052acba4
+# %% ../../../nbs/inputs/files/values.ipynb #7394e641
 def _decimal_mark(name: str, column: _Figures, evident: set[str], sep: str | None, notes: Notes) -> str:
     word = column.doubtful()
     if word is None:
         return column.marks[0]
-    if len(evident) == 1:
-        (mark,) = evident
-    elif not evident and sep == "," and not any("," in plain for plain in column.words.values()):
-        mark = "."
-    else:
+    is_plain_csv = sep == "," and not any("," in plain for plain in column.words.values())
+    if is_plain_csv and evident != {","}:
+        return "."
+    if is_plain_csv or len(evident) != 1:
         raise ValueError(
             f"Column {name!r} has {word!r}, whose mark may set off decimals or thousands, and the other columns do "
             "not settle it. Give decimal='.' or decimal=','."
         )
-    if mark != "." or sep != ",":
-        notes.add(f"Took {mark!r} as the decimal mark in {{columns}}, like the other columns; see decimal=.", name)
+    (mark,) = evident
+    notes.add(f"Took {mark!r} as the decimal mark in {{columns}}, like the other columns; see decimal=.", name)
     return mark
 
 
+_DATE_NAME = re.compile(r"(?i)date|datum|fecha|visit|birth|dob")
 _TO_PYTHON = {mark: str.maketrans(mark, ".", other + " '") for mark, other in _THOUSANDS.items()}
 
 
@@ -147,15 +147,18 @@ def _numbers(name: str, cells: list[Cell], column: _Figures, mark: str, gaps: se
     values = np.array([np.nan if value in gaps else value for value in parsed], dtype=float)
     if values.min() in (-99, -999, -9999):
         notes.add(f"Kept {values.min():.0f} as a number in {{columns}}. If it means missing, give na_values=.", name)
+    if _DATE_NAME.search(name) and values.min() > 20_000 and values.max() < 60_000:
+        notes.add("Kept {columns} as numbers, which may be a spreadsheet's dates: days since 1900.", name)
     is_whole = mark not in written and np.abs(values).max() < 2**53 and (values == values.round()).all()
     return values.astype(np.int64) if is_whole else values
 
-# %% ../../../nbs/inputs/files/values.ipynb #546d1c13
+# %% ../../../nbs/inputs/files/values.ipynb #166743ba
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_OTHER_DATE = re.compile(r"\d{1,4}[-./ ]+(\d\d?|[A-Za-z]{3,9})[-./ ]+\d{2,4}( \d\d?:.*)?")
 _TRUTH = {"true": True, "false": False}
 
 
-def _labels(cells: list[Cell], gaps: set[Any], convert: bool) -> Any:
+def _labels(name: str, cells: list[Cell], gaps: set[Any], convert: bool, notes: Notes) -> Any:
     entries = [None if cell in gaps else str(cell) for cell in cells]
     words = {entry for entry in entries if entry is not None}
     if convert and words and all(word.lower() in _TRUTH for word in words):
@@ -165,9 +168,11 @@ def _labels(cells: list[Cell], gaps: set[Any], convert: bool) -> Any:
         dates = pd.to_datetime(entries, format="ISO8601", errors="coerce")
         if dates.isna().sum() == entries.count(None):
             return dates
+    if convert and words and all(map(_OTHER_DATE.fullmatch, words)):
+        notes.add("Kept the dates in {columns} as text. Convert them with pd.to_datetime and their format=.", name)
     return entries
 
-# %% ../../../nbs/inputs/files/values.ipynb #9d24913d
+# %% ../../../nbs/inputs/files/values.ipynb #a0a3d370
 def read_values(
     columns: dict[str, list[Cell]],
     places: Sequence[str],
@@ -193,7 +198,7 @@ def read_values(
             typed[name] = _numbers(name, cells, column, _decimal_mark(name, column, evident, sep, notes), gaps, notes)
         else:
             gaps = given | ({""} if name in text else GAPS)
-            typed[name] = _labels(cells, gaps, convert=name not in text)
+            typed[name] = _labels(name, cells, gaps, name not in text, notes)
         for gap in sorted(map(str, gaps.intersection(cells) - given)):
             notes.add(f"Read {repr(gap) if gap else 'empty cells'} as missing in {{columns}}.", name)
     return pd.DataFrame(typed)
