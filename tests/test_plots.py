@@ -1,8 +1,11 @@
 """Every result draws itself, and odd column names stay text."""
 
 import io
+from contextlib import redirect_stdout
+from dataclasses import replace
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -45,6 +48,56 @@ def test_a_result_draws_on_the_given_axes_and_escapes_its_html(fit, name):
     assert result.plot(ax) is ax and ax.has_data()
     ax.figure.savefig(io.BytesIO())  # fails if the broken formula is typeset
     assert "<b>bold" not in result._repr_html_() and r"$\bad" not in result._repr_html_()
+
+
+def assert_nothing_is_clipped(ax):
+    import matplotlib.pyplot as plt
+
+    figure = ax.figure
+    figure.canvas.draw()
+    captions = [text.get_window_extent() for text in (ax.xaxis.label, ax.title) if text.get_text()]
+    boxes = [ax.get_tightbbox(), *captions]
+    plt.close(figure)
+    assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+    assert ax.get_position().width > 0.35
+
+
+LONG = ["W" * 90, "Change in systolic blood pressure from baseline to week 12, in the per-protocol set", "a\nb\x00"]
+WIDE = X.iloc[:, :6].set_axis([*LONG, "d", "e", "f"], axis=1)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda fit: fit.plot(),
+        lambda fit: fit.plot(kind="manhattan"),
+        lambda fit: fit.groups().plot(),
+        lambda fit: fit.signals().plot(),
+        lambda fit: fit.interval(hd.targets.Linear(f"`{LONG[0]}` - `{LONG[1]}`")).plot(),
+        lambda fit: fit.interval(hd.targets.Prediction(WIDE[:2].set_axis(LONG[:2]))).plot(),
+        lambda fit: replace(fit.test(hd.nulls.Zero(LONG)), method=2 * LONG[1]).plot(),
+    ],
+)
+def test_long_labels_stay_inside_the_figure(draw):
+    assert_nothing_is_clipped(draw(hd.debiased_lasso(WIDE, Y, rng=0)))
+
+
+@pytest.mark.parametrize("event", [r"z $\bad{x$", "z costs $5_ to $10", "z " + 2 * LONG[1]])
+@pytest.mark.parametrize("exponentiate", [False, True])
+def test_an_events_name_stays_text(event, exponentiate):
+    fit = hd.debiased_lasso(WIDE, np.where(Y > 0, event, "no"), "binomial", rng=0)
+    ax = fit.plot(exponentiate=exponentiate)
+    assert event[:8] in " ".join(ax.get_xlabel().split())
+    assert_nothing_is_clipped(ax)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932", "ascii", "utf-8"])
+def test_results_print_on_any_code_page(encoding):
+    fit = hd.debiased_lasso(WIDE.set_axis(["TGF-β", "基因", "é", "d", "e", "f"], axis=1), Y, rng=0)
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)) as output:
+        print(fit, fit.groups(), fit.test(hd.nulls.Linear(np.eye(6)[:2], [1, 1])))
+    printed = output.buffer.getvalue().decode(encoding)
+    assert ("TGF-β" if encoding in ("cp932", "utf-8") else "TGF-beta") in printed
 
 
 def test_the_manhattan_plot_names_its_findings(fit):

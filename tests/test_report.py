@@ -71,7 +71,7 @@ CASES = {  # the data, the arguments, what must be said, and what must not
     "cox": (FEW, TIMES, {"family": "cox"}, f"Efron|{TIMES[:, 1].sum():.0f} events", "strat|intercept"),
     "strata": (FEW, TIMES, {"family": "cox", "strata": GROUPS % 3}, "3 strata|baseline hazard", "cluster"),
     "small strata": (FEW, TIMES, {"family": "cox", "strata": GROUPS, "robust": True}, "20 strata|20 clusters", "Mac"),
-    "dropped": (GAPPED, Y, {"missing": "drop"}, "113 rows|7 of 120 rows|g1 (7)", "120 rows and"),
+    "dropped": (GAPPED, Y, {"missing": "drop"}, "113 rows|7 of 120 rows for|g1 (7)", "120 rows and|(0, 1"),
     "some": (X, Y, {"columns": ["g0", "g1"], "unpenalized": "g5"}, "limited to 2|2 tests|adjusted for g5", "70 tests"),
     "bare": (FEW, Y, {"intercept": False}, f"no intercept|hdinfer {hd.__version__}, with seed 7", "penalty_factor"),
 }

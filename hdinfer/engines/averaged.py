@@ -154,7 +154,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #238f7d90
+# %% ../../nbs/engines/averaged.ipynb #0db99168
 SURE = 0.9
 
 
@@ -246,10 +246,8 @@ class AveragedEngine(_Averaging):
         steps = []
         if len(self._terms.adjusted):
             steps.append("Categorical columns of many levels were kept in every model.")
-        outlying = {row for members in self._trimmed for row in members if row >= len(self._terms.term)}
-        if outlying:
-            rows = "One row was" if len(outlying) == 1 else f"{len(outlying):,} rows were each"
-            steps.append(f"{rows} set aside as outlying by at least one of the models.")
+        if outlying := np.mean([np.sum(members >= len(self._terms.term)) for members in self._trimmed]):
+            steps.append(f"The models could leave rows out; on average {outlying:.3g} were set aside as outlying.")
         if not self.problem.data.loss.quadratic:
             tails = ", and widened where a saddlepoint approximation showed heavy tails"
             trusted = self.options.covariance.trusts_model

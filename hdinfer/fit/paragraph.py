@@ -31,7 +31,7 @@ def counted(count: int, noun: str) -> str:
     """A number and its noun, such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
-# %% ../../nbs/fit/paragraph.ipynb #fb284459
+# %% ../../nbs/fit/paragraph.ipynb #6177b25d
 def _model(problem: Problem) -> Iterator[Sentence]:
     data = problem.data
     family = data.family
@@ -41,7 +41,8 @@ def _model(problem: Problem) -> Iterator[Sentence]:
     if problem.event is not None:
         yield Sentence(f"The event was “{problem.event}”.")
     for note in problem.notes():
-        yield Sentence(re.sub("^y has", "The response had", re.sub("^Dropped", "We had dropped", note)))
+        note = re.sub(r"^Dropped (.*? rows) \(.*\) for missing", r"We had dropped \1 for missing", note, flags=re.S)
+        yield Sentence(re.sub("^y has", "The response had", note))
     if "strata" in family.response_arguments(data.y):
         yield Sentence("Each stratum had a baseline hazard of its own.")
     if data.offset.any():
@@ -62,7 +63,7 @@ def _rows(box: Box, given: Array, weighted: bool) -> Iterator[Sentence]:
         clusters = counted(len(np.unique(data.cluster)), "cluster")
         yield Sentence(f"The rows formed {clusters}, with any dependence allowed within a cluster and none between.")
 
-# %% ../../nbs/fit/paragraph.ipynb #e34b598b
+# %% ../../nbs/fit/paragraph.ipynb #59a86784
 def _estimates(box: Box) -> Iterator[Sentence]:
     engine = box.engine
     model = box.problem.model
@@ -71,7 +72,7 @@ def _estimates(box: Box) -> Iterator[Sentence]:
     if free := model.names(box.problem.data.free[int(model.intercept) :]):
         yield Sentence(f"We always adjusted for {listing(free, 20)}.")
     if len(box.slots) < len(model.kept):
-        yield Sentence(f"Inference was limited to {len(box.slots):,} of the columns, with the others adjusted for.")
+        yield Sentence(f"The table was limited to {len(box.slots):,} of the columns, with the others adjusted for.")
 
 # %% ../../nbs/fit/paragraph.ipynb #cdba1023
 _ROMANO_WOLF = "Romano and Wolf (2005), Journal of the American Statistical Association 100, 94-108."

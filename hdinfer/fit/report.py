@@ -95,15 +95,15 @@ def _figure(draw: Callable[[Any], Any], caption: str, height: float = 2.8) -> st
     image = f'<img alt="{escape(caption)}" src="{_embedded("image/svg+xml", picture.getvalue())}">'
     return f"<figure>{image}{_text('figcaption', caption)}</figure>"
 
-# %% ../../nbs/fit/report.ipynb #e7f9ee56
+# %% ../../nbs/fit/report.ipynb #c652b450
 def _any_signal(overall: TestResult, alpha: float) -> list[str]:
     verdict = "Yes: the data reject" if overall.pvalue <= alpha else "None was shown: the data do not reject"
     pvalue = f"p = {overall.pvalue:.2g}"
     if overall.draws is not None and overall.pvalue == 1 / (1 + len(overall.draws)):
         pvalue += f", the least that {len(overall.draws):,} draws can give"
-    return [_text("p", f"{verdict} the hypothesis that {overall.hypothesis} ({pvalue}).", "answer")]
+    return [_text("p", f"{verdict} the hypothesis that {overall.hypothesis}; {pvalue}.", "answer")]
 
-# %% ../../nbs/fit/report.ipynb #504bae43
+# %% ../../nbs/fit/report.ipynb #1eaa9481
 def _where(signals: Signals) -> list[str]:
     sure = f"with a posterior probability of {100 * signals.level:g}% or more"
     if signals.table.empty:
@@ -116,7 +116,7 @@ def _where(signals: Signals) -> list[str]:
     sets = "One set of columns holds" if len(rows) == 1 else f"{len(rows):,} sets of columns each hold"
     return [
         _text("p", f"{sets} an effect, {sure}.", "answer"),
-        _text("p", "At least one column of a set acts. In a set of several, no single one is sure.", "aside"),
+        _text("p", "A set holds an effect if at least one of its columns has one.", "aside"),
         _table("sets", ["Columns, the likeliest first", "Size", "Probability"], rows, [False] * len(rows)),
         _figure(signals.plot, "Each column's own probability of having an effect, in the order of the data."),
     ]
