@@ -64,7 +64,7 @@ def single_blas_thread() -> Iterator[None]:
             if _blas_holders == 0:
                 _set_blas_threads(_blas_threads_before)
 
-# %% ../../nbs/core/parallel.ipynb #d23a3d3c
+# %% ../../nbs/core/parallel.ipynb #55916bac
 _inside_task = ContextVar("inside_task", default=False)
 
 
@@ -92,7 +92,7 @@ def _choose_workers(n_jobs: int | None, n_tasks: int, processes: bool) -> tuple[
         return None, 1
     # Read the settings themselves: when joblib falls back on threads, it reports one worker whatever was set.
     with joblib.parallel_config() as config:
-        configured = config["n_jobs"] if isinstance(config["n_jobs"], numbers.Integral) else None
+        configured = int(config["n_jobs"]) if isinstance(config["n_jobs"], numbers.Integral) else None
         has_wish = isinstance(config["prefer"], str) or isinstance(config["require"], str)
     backend, _ = get_active_backend() if has_wish else get_active_backend("processes" if processes else "threads")
     if n_jobs in (None, -1):

@@ -22,7 +22,7 @@ from ..core.results import Report
 from . import Study, simulate
 from .planting import Planter, Run, run_as_given
 
-# %% ../../nbs/simulation/verdict.ipynb #4b8072a2
+# %% ../../nbs/simulation/verdict.ipynb #65f6b00d
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Report):
     """A method's error rates on one design.
@@ -62,7 +62,7 @@ class Calibration(Report):
         return {"Model": self.model, "Signals": planted, "Replicates": counts, "Verdict": self.verdict}
 
     def _table(self) -> pd.DataFrame:
-        return self.rates.round(3).astype(object).fillna("")
+        return self.rates.round(3).astype(object).where(self.rates.notna(), "")
 
 # %% ../../nbs/simulation/verdict.ipynb #ed5218de
 def _in_words(rates: pd.Series) -> str:

@@ -327,7 +327,7 @@ def _planes(function: Function, gradient: Map | None, point: Array, origin: Arra
         plane[-1] = function(x) - plane[:-1] @ ((x - origin) / unit)
     return planes[np.isfinite(planes).all(axis=1)]
 
-# %% ../../nbs/solvers/box_search.ipynb #f4e835f8
+# %% ../../nbs/solvers/box_search.ipynb #f298f516
 def _cuts(planes: Array, member: Array) -> Array:
     """The sloping planes that admit this `member` of the set, scaled so that their slopes' sizes sum to one."""
     sizes = np.abs(planes[:, :-1]).sum(axis=1)
@@ -347,7 +347,8 @@ def _shortest_within(cuts: Array, free: Array, norm: float) -> Array:
         stretch = np.where(free, 1e3, 1.0)
         system = (cuts * np.r_[-stretch, 1]).T
         target = np.r_[z, 1]
-        residual = system @ optimize.nnls(system, target, maxiter=100 * len(cuts))[0] - target
+        # Not optimize.nnls, which cycles on these cuts in SciPy 1.13.
+        residual = optimize.lsq_linear(system, target, (0, np.inf), "bvls", tol=1e-14).fun
         return -stretch * residual[:-1] / residual[-1] if residual[-1] < 0 else z
     # The variables are z's positive and negative parts, and a bound on them. A small cost keeps idle entries at zero.
     paid = np.tile(~free[used], 2)
