@@ -110,7 +110,7 @@ def test_a_bad_column_is_named(column, cause):
         (COUNTS[None], "3 dimensions"),
         ([[1, 2], [3]] * 6, "unequal"),
         ("data.csv", "not str"),
-        (pd.read_csv(io.StringIO(FRAME.to_csv(sep=";"))), "sep="),
+        (pd.read_csv(io.StringIO(FRAME.to_csv(sep=";"))), "read_table"),
         (np.ma.masked_equal(COUNTS, COUNTS[0, 0]), "missing"),
         (pl.DataFrame({"a": [1, None] * 6}), "missing"),
         (pl.DataFrame(COLUMNS).lazy(), "collect"),
@@ -125,7 +125,7 @@ def test_a_bad_table_gets_its_cause(X, cause):
 
 
 def test_saved_row_numbers_get_a_warning():
-    with pytest.warns(InferenceWarning, match="index_col"):
+    with pytest.warns(InferenceWarning, match="saved row numbers"):
         as_table(pd.read_csv(io.StringIO(FRAME.to_csv())))
 
 

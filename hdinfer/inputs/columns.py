@@ -211,7 +211,7 @@ def check_labels(column: pd.Series, subject: str) -> None:
         raise ValueError(f"{subject} has labels that differ only by spaces or type. Use .astype(str).str.strip().")
     warn(*_spelling_doubts(text, subject))
 
-# %% ../../nbs/inputs/columns.ipynb #830764fe
+# %% ../../nbs/inputs/columns.ipynb #a46cf01e
 _RANGE = re.compile(r"\d[\d.,]*\s*(-|–|to)\s*<?\d[\d.,]*\s*%?")
 _BOUND = re.compile(r"[<>≤≥].*|.*\d\+")
 
@@ -237,7 +237,7 @@ def _check_text(column: pd.Series, subject: str) -> None:
         examples = listing(map(repr, unreadable if len(unreadable) else figures), 3)
         raise ValueError(
             f"{subject} holds numbers as text, with entries such as {examples}. Convert it with pd.to_numeric, or "
-            f"read the file with the right decimal=, na_values= and header=. {otherwise}"
+            f"read the file with hd.read_table. {otherwise}"
         )
     check_labels(column, subject)
 

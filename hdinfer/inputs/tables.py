@@ -228,7 +228,7 @@ class Table:
         _check_finite(values, self.labels, frame.index, argument)
         return values
 
-# %% ../../nbs/inputs/tables.ipynb #33c9fdaf
+# %% ../../nbs/inputs/tables.ipynb #d3fdefc4
 _MIN_ROWS = 10
 
 
@@ -239,9 +239,7 @@ def _as_frame(X: Any) -> pd.DataFrame:
     if frame.shape[1] == 0:
         raise ValueError("X has no columns. Give at least one.")
     if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind == "O" and re.search("[;\t]", str(frame.columns[0])):
-        raise ValueError(
-            "X is one column whose label holds separators. Read the file with the right sep= and decimal=."
-        )
+        raise ValueError("X is one column whose label holds separators. Read the file with hd.read_table.")
     if len(frame) < _MIN_ROWS:
         raise ValueError(f"X has too few rows: {len(frame)}. Give at least {_MIN_ROWS} rows, one for each observation.")
     _check_unique(frame.columns, "X")
@@ -271,7 +269,7 @@ def _expand_labels(columns: pd.Index, factors: Mapping[int, Factor]) -> pd.Index
             labels.append(label)
     return pd.Index(labels, tupleize_cols=False)
 
-# %% ../../nbs/inputs/tables.ipynb #eb12af86
+# %% ../../nbs/inputs/tables.ipynb #4baf01c6
 def as_table(X: Any) -> Table:
     """Check `X` and copy it to a `Table`, with indicators for its categorical and text columns.
 
@@ -293,7 +291,7 @@ def as_table(X: Any) -> Table:
     _check_finite(values, labels, frame.index, "X")
     values.flags.writeable = False
     if isinstance(labels[0], str) and labels[0] == "Unnamed: 0" and (np.diff(values[:, 0]) > 0).all():
-        warn("Column 'Unnamed: 0' of X looks like saved row numbers. Drop it, or read the file with index_col=0.")
+        warn("Column 'Unnamed: 0' of X looks like saved row numbers. Drop it, or read the file with hd.read_table.")
     index = frame.index.copy() if isinstance(X, pd.DataFrame) or is_anndata(X) else None
     named = not (isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels))))
     by_label = {frame.columns[j]: factor for j, factor in factors.items()}

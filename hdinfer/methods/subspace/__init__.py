@@ -315,7 +315,7 @@ def _combine(outcomes: Sequence[Outcome]) -> Outcome:
     statistic, pvalue = np.median([(outcome.statistic, outcome.pvalue) for outcome in outcomes], axis=0).tolist()
     return Outcome(statistic, min(1.0, 2 * pvalue), None)
 
-# %% ../../../nbs/methods/subspace/index.ipynb #5589f4b8
+# %% ../../../nbs/methods/subspace/index.ipynb #ea01d7a0
 @entry_point
 def subspace_test(
     X: Any,
@@ -371,9 +371,7 @@ def subspace_test(
         has none.
     cluster
         A label for each row, or a column's name. Splits keep each cluster whole, and the errors are clustered.
-    X, y, family, intercept, unpenalized, offset, sample_weight, strata, missing, robust, n_draws, rng, n_jobs
-        As in `debiased_lasso`.
-    progress
+    X, y, family, intercept, unpenalized, offset, sample_weight, strata, missing, robust, n_draws, rng, n_jobs, progress
         As in `debiased_lasso`.
 
     Examples
@@ -406,8 +404,8 @@ def subspace_test(
         n_draws=check_count("n_draws", n_draws),
         seed=resolve_seed(rng),
     )
-    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata}
-    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, robust=robust, missing=missing, **rows)
+    rows = {"offset": offset, "sample_weight": sample_weight, "cluster": cluster, "strata": strata, "missing": missing}
+    problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, robust=robust, **rows)
     if not require_family(problem, "subspace_test").quadratic and published:
         raise ValueError("method='published' is for family='gaussian' only. Use method='auto'.")
     name = "Subspace test as published" if published else "Subspace test"
