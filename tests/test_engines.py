@@ -1,5 +1,7 @@
 """Every engine gets every method of a fit, or says by name why not."""
 
+from itertools import product
+
 import matplotlib
 import numpy as np
 import pytest
@@ -10,11 +12,17 @@ import hdinfer as hd
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("ignore::hdinfer.InferenceWarning")
 
+FAMILIES = ["gaussian", "binomial", "poisson"]
 X = hd.datasets.toeplitz_design(300, 12, rng=0)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
-@pytest.mark.parametrize("method", ["auto", "classical", "published"])
+@pytest.mark.parametrize(
+    ("method", "family"),
+    [
+        *product(["auto", "classical", "published", "ridge"], ["gaussian", "binomial", "poisson"]),
+        ("bootstrap", "gaussian"),
+    ],
+)
 def test_each_question_gets_the_planted_answer(method, family):
     y = hd.datasets.simulate_response(X, [0.9, 0, 0, -0.9], family, rng=1)
     fit = hd.debiased_lasso(X, y, family, method=method, rng=0)
@@ -28,6 +36,14 @@ def test_each_question_gets_the_planted_answer(method, family):
     assert fit.calibrate(3).failed == 0
     assert abs(fit.intercept) < 4 * fit.intercept_se
     assert fit.plot().get_xlabel().startswith("coefficient")
+
+
+@pytest.mark.parametrize(("family", "columns"), [("poisson", 50), ("binomial", 22), ("cox", 45)])
+def test_null_pvalues_are_uniform_with_few_events_for_each_column(family, columns):
+    design = hd.Design(wide := hd.datasets.toeplitz_design(160, columns, rng=0))
+    responses = [hd.datasets.simulate_response(wide, [0.5, -0.5], family, rng=seed) for seed in range(1, 21)]
+    pvalues = [hd.debiased_lasso(design, y, family).summary(adjust=None)["pvalue"][2:] for y in responses]
+    assert 0.02 < np.mean(np.less(pvalues, 0.05)) < 0.075
 
 
 def test_the_classical_sandwich_is_hc3():

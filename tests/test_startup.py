@@ -140,6 +140,7 @@ def unannounced_kernel(monkeypatch):
         return value
 
     tiny.__module__ = "hdinfer.tiny"
+    monkeypatch.setitem(sys.modules, "hdinfer.tiny", sys.modules[__name__])  # older numba imports it to load the code
     monkeypatch.setattr(compiled, "_announced", False)
     return compiled.compiled(tiny)
 

@@ -225,7 +225,7 @@ def test_the_selector_passes_on_survival_times_strata_and_clusters():
     for response in (y, records, pd.DataFrame(y, index=np.arange(120)[::-1], columns=["time", "event"])):
         selector = hd.SelectSignificant(family="cox").fit(X, response, 1.0 * rows, strata=strata, cluster=cluster)
         assert np.allclose(selector.summary_["pvalue"], expected["pvalue"])
-    with pytest.raises(ValueError, match="cluster has shape"):
+    with pytest.raises(TypeError, match="cluster must be data"):
         hd.SelectSignificant(family="cox").fit(X, y, cluster="subject")
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['calibrate']
 
-# %% ../../nbs/calibration/index.ipynb #9acea1c3
+# %% ../../nbs/calibration/index.ipynb #67c3f026
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,9 +21,8 @@ from ..inputs.design import Design
 from ..inputs.problem import Problem, prepare, require_family
 from ..inputs.row_labels import take_labels
 from ..inputs.vectors import read_vector
-from ..methods.debiased_lasso import columns_of_interest, debiased_lasso
+from ..methods.debiased_lasso import ENGINES, columns_of_interest, debiased_lasso
 from ..methods.find_signals import find_signals
-from ..methods.partial_penalized import partial_penalized_test
 from ..simulation.planting import Planter
 from ..simulation.verdict import Calibration, few_draws, measure
 
@@ -90,7 +89,7 @@ def _alpha_of_sets(alpha: float, level: Any) -> float:
         raise ValueError(f"level={level:g} means alpha={implied:g}, but alpha is {alpha:g}. Give only one of them.")
     return implied
 
-# %% ../../nbs/calibration/index.ipynb #6abc123f
+# %% ../../nbs/calibration/index.ipynb #48c8c590
 @entry_point
 def calibrate(
     X: Any,
@@ -123,9 +122,9 @@ def calibrate(
         How many coefficients are nonzero (default 3), and their effect for each standard deviation of their column:
         one size, or one for each. The default is 1, or 0.3 for counts and 0.6 for survival times.
     method
-        One of this package's methods, or its name; or your own function of `(X, y)`. That returns a p-value for
-        "no column matters", or a table with a row for each column and `lower` and `upper`, or `pvalue_adjusted`.
-        It gets factors as indicator columns.
+        One of this package's methods, or its name; an engine of `debiased_lasso`, such as "ridge"; or your own
+        function of `(X, y)`. That returns a p-value for "no column matters", or a table with a row for each column
+        and `lower` and `upper`, or `pvalue_adjusted`. It gets factors as indicator columns.
     replicates, alpha
         The number of simulated responses, and the level of the tests and intervals. For "find_signals", `alpha` is
         the promised share of false sets: one minus its `level`, which may be given instead.
@@ -158,19 +157,21 @@ def calibrate(
     )
     if cluster is not None:
         options["cluster"] = problem.data.cluster
+    name = getattr(method, "__name__", "your method")
     if not callable(method):
         names = {known.__name__: known for known in TRIALS}
-        check_option("method", method, names)
-        method = names[method]
-    trial = next((trial for known, trial in TRIALS.items() if known is method), own_trial)
+        check_option("method", method, [*names, *ENGINES])
+        name = f"debiased_lasso (method={method!r})" if method in ENGINES else method
+        options |= {"method": method} if method in ENGINES else {}
+        method = names.get(method, debiased_lasso)
+    trial = next((trial for known, trial in TRIALS.items() if known is method), None)
     if method is debiased_lasso and options.get("columns") is not None:
         planter = replace(planter, reported=columns_of_interest(planter.problem, options["columns"])[0])
     if method is find_signals:
         alpha = _alpha_of_sets(alpha, options.setdefault("level", 1 - alpha))
-    if trial is not own_trial:
-        draws = {} if method in (partial_penalized_test, find_signals) else {"n_draws": few_draws(alpha)}
-        run = partial(method, planter.problem.design, family=family, n_jobs=1, progress=False, **draws | options)
-    else:
-        run = partial(run_own, method, planter.problem.model.table, **options)
-    name = getattr(method, "__name__", "your method")
-    return measure(name, trial, planter, run, replicates, alpha, rng, n_jobs, progress)
+    if trial is None:
+        run = partial(run_own, method, problem.model.table, **options)
+        return measure(name, own_trial, planter, run, replicates, alpha, rng, n_jobs, progress)
+    draws = {"n_draws": few_draws(alpha)} if trial.has_draws else {}
+    run = partial(trial.call or method, problem.design, family=family, n_jobs=1, progress=False, **draws | options)
+    return measure(name, trial.replicate, planter, run, replicates, alpha, rng, n_jobs, progress)

@@ -20,7 +20,7 @@ from ..inputs.problem import Problem
 from ..inputs.regression import Regression
 from ..solvers.nodewise import nodewise_residuals
 
-# %% ../../nbs/engines/base.ipynb #46c35525
+# %% ../../nbs/engines/base.ipynb #bb16c0e6
 class Models(NamedTuple):
     """Columns of the model matrix, by how strong the case for them is."""
 
@@ -39,6 +39,8 @@ class Options(NamedTuple):
     progress: bool | None = None
     mu: float | None = None  # these two belong to the decorrelating program
     tail_exponent: float | None = None
+    n_draws: int = 2000  # these two to the bootstrap
+    seed: int = 0
 
 # %% ../../nbs/engines/base.ipynb #840318f7
 class Engine(ABC):

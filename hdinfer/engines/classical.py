@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #7a81a835
+# %% ../../nbs/engines/classical.ipynb #91d5fb43
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -63,9 +63,10 @@ class ClassicalEngine(Engine):
         factors = functionals.sum(axis=1)
         wald = joint.statistics() if self.options.covariance.trusts_model else None
         sure = np.ones(len(slots), bool)
-        return lopsided(joint.times(1 / factors), pilot.data, pilot.backbone, pilot.fit.coef, slots, wald, sure).times(
-            factors
-        )
+        # With few events for each column the likelihood ratio runs above its chi-square, by about this much.
+        inflation = np.sqrt(1 + len(pilot.backbone) / pilot.data.information)
+        own = joint.times(1 / factors)
+        return lopsided(own, pilot.data, pilot.backbone, pilot.fit.coef, slots, wald, sure, inflation).times(factors)
 
     def coefficients(self, slots: Array) -> Joint:
         return self.combinations(np.eye(self.problem.data.X.shape[1])[slots])

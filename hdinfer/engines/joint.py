@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Joint', 'joined']
 
-# %% ../../nbs/engines/joint.ipynb #638a62d3
+# %% ../../nbs/engines/joint.ipynb #ace86b0e
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..core.bootstrap import max_draws
 from ..core.checks import Array
 from ..core.projection import column_norms
 
-# %% ../../nbs/engines/joint.ipynb #83dafd3b
+# %% ../../nbs/engines/joint.ipynb #8f44d813
 @dataclass(frozen=True, eq=False)
 class Joint:
     """Jointly Gaussian estimates with covariance `influence.T @ influence`, whose scale has `df` degrees of freedom."""
@@ -28,6 +28,7 @@ class Joint:
     df: float
     own_df: Array | None = None  # for each estimate, where that is fewer
     bends: Array | None = None  # 2 x k: below the estimate, and above it
+    slack: Array | None = None
 
     @cached_property
     def se(self) -> Array:
@@ -38,38 +39,55 @@ class Joint:
     def _df(self) -> Any:
         return self.df if self.own_df is None else self.own_df
 
+    @property
+    def _slack(self) -> Any:
+        return 0 if self.slack is None else self.slack
+
+    def _arrays(self) -> dict[str, Array]:
+        """The fields whose last axis runs over the estimates."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray) and value.ndim}
+
     def take(self, entries: Array) -> "Joint":
         """Some of the estimates."""
-        own_df = None if self.own_df is None else self.own_df[entries]
-        bends = None if self.bends is None else self.bends[:, entries]
-        return Joint(self.center[entries], self.influence[:, entries], self.df, own_df, bends)
+        taken: dict[str, Any] = {name: array[..., entries] for name, array in self._arrays().items()}
+        return replace(self, **taken)
+
+    def margins(self) -> "Joint":
+        """Each estimate's own law, in little memory. It must not be used for their joint one."""
+        return replace(self, influence=column_norms(self.influence)[None])
 
     def times(self, factors: Array) -> "Joint":
         """The law of the estimates, each multiplied by its factor."""
         bends = None if self.bends is None else np.where(factors > 0, self.bends, self.bends[::-1])
-        return replace(self, center=self.center * factors, influence=self.influence * factors, bends=bends)
+        slack = None if self.slack is None else self.slack * np.abs(factors)
+        return replace(self, center=self.center * factors, influence=self.influence * factors, bends=bends, slack=slack)
 
-    def quantile(self, alpha: float) -> Any:
+    def quantile(self, alpha: Any) -> Any:
         """How many standard errors a two-sided interval at level `1 - alpha` spans on each side."""
         return -special.stdtrit(self._df, alpha / 2)
 
-    def limits(self, alpha: float) -> tuple[Array, Array]:
-        """The ends of each estimate's own interval."""
+    def limits(self, alpha: Any) -> tuple[Array, Array]:
+        """The ends of each estimate's own interval. Each may have an `alpha` of its own."""
         quantile = self.quantile(alpha)
         room = np.ones((2, 1)) if self.bends is None else 1 - quantile * self.bends
         with np.errstate(divide="ignore"):
-            below, above = quantile * self.se / np.maximum(room, 0)
+            below, above = quantile * self.se / np.maximum(room, 0) + self._slack
         return self.center - below, self.center + above
 
     def statistics(self, values: Any = 0) -> Array:
         """How many standard errors each estimate lies from its hypothesised value."""
-        gaps = np.abs(self.center - values)
+        gaps = np.maximum(np.abs(self.center - values) - self._slack, 0)
         bends = 0 if self.bends is None else np.where(self.center > values, *self.bends)
         return gaps / np.maximum(self.se + bends * gaps, 0.1 * self.se)
 
     def pvalues(self, statistics: Array) -> Array:
         """Two-sided p-values of studentised `statistics`, each taken alone. They never round to zero."""
         return np.maximum(2 * special.stdtr(self._df, -np.abs(statistics)), np.finfo(float).tiny)
+
+    def own_pvalues(self) -> Array:
+        """For each estimate, the least `alpha` at which its interval leaves out zero."""
+        return self.pvalues(self.statistics())
 
     def comparable(self, statistics: Array) -> Array:
         """The statistics that have the same p-values on the shared `df`."""
@@ -78,9 +96,9 @@ class Joint:
     def box_se(self, sides: int | None = None) -> Array:
         """Standard errors for a box of this many `sides`, by default all: wider for few degrees of freedom."""
         sides = sides or len(self.center)
-        if sides == 1:
-            return self.se
-        return self.se * self.quantile(0.05 / sides) / -special.stdtrit(self.df, 0.025 / sides)
+        reach = self.se * self.quantile(0.05 / sides) / -special.stdtrit(self.df, 0.025 / sides)
+        # A box at 95% reaches at least 1.96 of these errors, and so holds all of the slack.
+        return (self.se if sides == 1 else reach) + self._slack / 1.96
 
     def studentised(self) -> Array:
         """The influence matrix with columns of length one, or zero, in single precision."""
@@ -91,13 +109,13 @@ class Joint:
         """Draws of the largest studentised error."""
         return max_draws(self.studentised(), n_draws, seed, df=self.df, n_jobs=n_jobs)
 
-# %% ../../nbs/engines/joint.ipynb #6f94188c
+# %% ../../nbs/engines/joint.ipynb #33ef469b
 def joined(parts: Sequence[Joint], order: Array | None = None) -> Joint:
     """The estimates of all the `parts` of one fit, side by side or in the `order` given."""
     joint = parts[0]
     if len(parts) > 1:
-        own_df = None if joint.own_df is None else np.concatenate([np.asarray(part.own_df) for part in parts])
-        bends = np.hstack([np.zeros((2, len(part.center))) if part.bends is None else part.bends for part in parts])
-        center = np.concatenate([part.center for part in parts])
-        joint = Joint(center, np.hstack([part.influence for part in parts]), joint.df, own_df, bends)
+        bent = [replace(part, bends=np.zeros((2, len(part.center)))) if part.bends is None else part for part in parts]
+        each = [part._arrays() for part in bent]
+        stacked: dict[str, Any] = {name: np.hstack([arrays[name] for arrays in each]) for name in each[0]}
+        joint = replace(joint, **stacked)
     return joint if order is None or (np.diff(order) > 0).all() else joint.take(order)

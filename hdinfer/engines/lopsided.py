@@ -17,13 +17,21 @@ from ..inputs.regression import Regression
 from ..solvers.profile import profile_roots
 from ..solvers.saddlepoint import normal_equivalents
 
-# %% ../../nbs/engines/lopsided.ipynb #60ea1a4e
+# %% ../../nbs/engines/lopsided.ipynb #53694bbc
 def lopsided(
-    joint: Joint, data: Regression, model: Array, coef: Array, slots: Array, wald: Array | None, sure: Array
+    joint: Joint,
+    data: Regression,
+    model: Array,
+    coef: Array,
+    slots: Array,
+    wald: Array | None,
+    sure: Array,
+    inflation: float = 1.0,
 ) -> Joint:
     """`joint`, which estimates `slots`, shaped by the likelihood of the `model` whose fit is `coef`.
 
     `wald` holds each slot's statistic in that model. Without it, the side towards zero is left alone.
+    That side is shortened only by as much as the likelihood's root, divided by `inflation`, exceeds it.
     """
     roots, reaches = profile_roots(data, model, coef, slots, joint.center, joint.se)
     ratios = np.ones(len(slots))
@@ -32,7 +40,7 @@ def lopsided(
         ratios[known] = wald[known] / roots[known]
     widened = replace(joint, influence=joint.influence * np.maximum(ratios, 1))
     se = np.where(np.isfinite(widened.se), widened.se, 0)
-    toward = np.where(sure, np.minimum(ratios - 1, 0), 0) * se / np.maximum(np.abs(joint.center), 1e-300)
+    toward = np.where(sure, np.minimum(inflation * ratios - 1, 0), 0) * se / np.maximum(np.abs(joint.center), 1e-300)
     away = np.where(np.isinf(reaches), 1.0, np.maximum(1 / 1.96 - se / reaches, 0))
     return replace(widened, bends=np.where(joint.center >= 0, [toward, away], [away, toward]))
 

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['PublishedEngine']
 
-# %% ../../nbs/engines/published.ipynb #7d5f8044
+# %% ../../nbs/engines/published.ipynb #fb8f48b3
 import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..core.checks import Array
 from .base import Engine, Models, Options, kept_nodewise
@@ -21,23 +22,25 @@ from ..inputs.row_labels import are_small
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #d60a29f0
+# %% ../../nbs/engines/published.ipynb #b571f264
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
     title = "Debiased lasso (as published)"
+    method = "published"
+    trusts_likelihood = False  # whether families other than the Gaussian may have model-based errors
 
     def __init__(self, problem: Problem, options: Options) -> None:
         data = problem.data
         if data.cluster is not None:
-            raise ValueError("method='published' needs independent rows. With cluster=, use method='auto'.")
+            raise ValueError(f"method={self.method!r} needs independent rows. With cluster=, use method='auto'.")
         if data.y.ndim == 2 and are_small(data.y[:, 2].astype(int)):
-            raise ValueError("method='published' has errors that are too small in small strata. Use method='auto'.")
-        if not (data.family.noise_is_estimated and options.covariance.trusts_model):
+            raise ValueError(f"method={self.method!r} has errors that are too small in small strata. Use 'auto'.")
+        if not (options.covariance.trusts_model and (data.family.noise_is_estimated or self.trusts_likelihood)):
             options = options._replace(covariance=PlainSandwich())
         super().__init__(problem, options)
-        level = self.settings["penalty_factor"] * usual_level(data)
-        self._pilot = checked_pilot(problem, level, classical=False)  # only its lasso enters the estimates
+        self._level = self.settings["penalty_factor"] * usual_level(data)
+        self._pilot = checked_pilot(problem, self._level, classical=False)  # only its lasso enters the estimates
         self._coef = self._pilot.lasso
         eta = data.predictor(self._coef)
         self._root = data.root(eta)
@@ -52,26 +55,31 @@ class PublishedEngine(Engine):
         selected = np.union1d(self._pilot.backbone, np.flatnonzero(self._coef))
         self.models = Models(self._pilot.backbone, selected, selected)
 
+    def _instruments(self, slots: Array) -> Array:
+        """`z` for each column: what the other columns leave of it."""
+        level = self.settings["nodewise_factor"] * usual_level(self.problem.data)
+        return kept_nodewise(self.problem.design, self.problem.data, self._root, slots, level, False, self.options)
+
     def _directions(self, slots: Array) -> Array:
         """`z / (z @ x)` for each column; zeros for one that the free columns span."""
-        X = self._working.X
-        level = self.settings["nodewise_factor"] * usual_level(self.problem.data)
-        z = kept_nodewise(self.problem.design, self.problem.data, self._root, slots, level, False, self.options)
-        products = np.einsum("ij,ij->j", z, X[:, slots])
+        z = self._instruments(slots)
+        products = np.einsum("ij,ij->j", z, self._working.X[:, slots])
         return z / np.where(products > 0, products, np.inf)
 
-    def _step(self, start: Array, directions: Array) -> Joint:
-        return self.options.covariance.joint(start + self._residuals.values @ directions, directions, self._residuals)
+    def _step(self, weights: sparse.csr_array, directions: Array) -> Joint:
+        """The estimates of `weights @ coef`."""
+        center = weights @ self._coef + self._residuals.values @ directions
+        return self.options.covariance.joint(center, directions, self._residuals)
 
     def coefficients(self, slots: Array) -> Joint:
-        return self._step(self._coef[slots], self._directions(slots))
+        return self._step(sparse.eye_array(len(self._coef), format="csr")[slots], self._directions(slots))
 
     def combinations(self, functionals: Array) -> Joint:
         slots = np.flatnonzero(functionals.any(axis=0))
         each = self._directions(slots)
         directions = each @ functionals[:, slots].T
         directions[:, functionals[:, slots[~each.any(axis=0)]].any(axis=1)] = 0
-        return self._step(functionals @ self._coef, directions)
+        return self._step(sparse.csr_array(functionals), directions)
 
     def doubts(self) -> tuple[str, ...]:
         found = doubts(self.problem, self._pilot, robust=not self.options.covariance.trusts_model)

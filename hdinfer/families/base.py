@@ -90,7 +90,7 @@ class DiagonalRoot(NamedTuple):
     def leverage_scores(self, whitened: Array) -> Array:
         return self.diagonal**2 * np.sum(whitened**2, axis=1) * self.skew / 2
 
-# %% ../../nbs/families/base.ipynb #adfaec96
+# %% ../../nbs/families/base.ipynb #60c41c0d
 class Objective(ABC):
     """A convex loss in the linear predictor `eta`."""
 
@@ -99,6 +99,8 @@ class Objective(ABC):
     unitless = False  # eta is a log odds, log rate or margin, so the loss of a perfect fit is known to be zero
     kinked = False  # piecewise linear; see `kinks`
     sums_over_rows = True  # so that each row has a loss, and a mean, of its own
+    rows_per_column = 3  # or events: the fewest at which a fit without a penalty can be trusted
+    has_classes = False  # whether the response may be a label
     has_intercept = True  # whether adding a constant to eta changes the fit
 
     @abstractmethod

@@ -15,7 +15,7 @@ from scipy import special
 from ..core.checks import Array
 from .base import Family, Response
 
-# %% ../../nbs/families/binomial.ipynb #5bcf4a34
+# %% ../../nbs/families/binomial.ipynb #0649f9e4
 @dataclass(frozen=True)
 class Binomial(Family):
     """y is the share of a row's trials that succeed, each with probability expit(eta)."""
@@ -25,6 +25,7 @@ class Binomial(Family):
     name = "binomial"
     words = "a logistic regression"
     unitless = True
+    has_classes = True
     ratio_name = "odds ratio"
     mean_range = (0.0, 1.0)
     usual_mean = 0.5

@@ -41,12 +41,13 @@ def _event_times(time: Array, event: Array, weights: Array, risk: Array, exposur
     is_tied = np.r_[_steps(time, event, risk)[1] > 1, False]
     return np.where(is_tied[following], np.r_[times, np.inf][following], smooth)
 
-# %% ../../nbs/families/cox.ipynb #9ffafe6c
+# %% ../../nbs/families/cox.ipynb #e413b82e
 @dataclass(frozen=True)
 class Cox(Family):
     """y holds a time, whether it ended in the event, and a stratum."""
 
     name = "cox"
+    rows_per_column = 10
     words = "a Cox proportional hazards model, with Efron's rule for ties,"
     references = (
         "Cox (1972), Journal of the Royal Statistical Society B 34, 187-220.",

@@ -13,12 +13,13 @@ import numpy as np
 from ..core.checks import Array
 from .base import Family
 
-# %% ../../nbs/families/gaussian.ipynb #2ae32ded
+# %% ../../nbs/families/gaussian.ipynb #7107f5fc
 @dataclass(frozen=True)
 class Gaussian(Family):
     """y = eta + noise."""
 
     name = "gaussian"
+    rows_per_column = 2
     words = "a linear regression"
     quadratic = True
     noise_is_estimated = True

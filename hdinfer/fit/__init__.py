@@ -36,7 +36,7 @@ from ..simulation.planting import Run, coefficient_trial
 from ..simulation.verdict import Calibration, few_draws, measure
 from ..targets.quantities import Prediction, Target
 
-# %% ../../nbs/fit/index.ipynb #f88bdf4f
+# %% ../../nbs/fit/index.ipynb #53518055
 @dataclass(frozen=True, repr=False, eq=False)
 class DebiasedFit(Report):
     """What `debiased_lasso` returns. `notes` holds any reason for doubt; `settings` the tuning values and seed."""
@@ -133,7 +133,7 @@ class DebiasedFit(Report):
         check_option("adjust", adjust, ["max", "holm", "bonferroni", "bh", "by", None])
         ratio = ratio_name(self._problem) if check_flag("exponentiate", exponentiate) else None
         joint = self._box.joint
-        adjusted = joint.pvalues(joint.statistics())
+        adjusted = joint.own_pvalues()
         if adjust is not None:
             adjusted = self._step_down if adjust == "max" else adjust_pvalues(adjusted, adjust)
         table = coefficient_table(self._box, alpha, adjusted).iloc[self._shown]

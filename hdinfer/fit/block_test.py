@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['wald', 'largest_error', 'classical_test', 'component_scores', 'components_pvalue', 'block_test', 'equations_test']
 
-# %% ../../nbs/fit/block_test.ipynb #542b2463
+# %% ../../nbs/fit/block_test.ipynb #265c8fe3
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ..core.checks import Array
 from ..core.parallel import stream
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..engines.base import Engine
+from ..engines.bootstrapped import Bootstrapped
 from ..engines.classical import undetermined
 from ..engines.covariance import Residuals
 from ..engines.joint import Joint
@@ -267,7 +268,7 @@ def block_test(box: Box, slots: Array) -> Finding:
     largest = largest_error(box, box.select(slots))
     return _strongest("Block test", _component_tests(box, slots) | {"largest member": (0.4, largest)})
 
-# %% ../../nbs/fit/block_test.ipynb #ccd987d0
+# %% ../../nbs/fit/block_test.ipynb #32474393
 def equations_test(box: Box, slots: Array, weights: Array, values: Array) -> Finding:
     """Test that `weights @ beta[slots] = values`, in the user's units."""
     joint = box.combinations(slots, weights)
@@ -275,7 +276,8 @@ def equations_test(box: Box, slots: Array, weights: Array, values: Array) -> Fin
     statistic = largest_gap(joint, values)
     draws = box.maxima(joint, slots, weights)
     largest = Outcome(statistic, simulated_pvalue(statistic, draws), draws)
-    if 4 * len(values) > len(joint.influence) or _too_few_clusters(box, joint):
+    has_own_law = joint.slack is not None or isinstance(joint, Bootstrapped)  # which Wald's statistic would ignore
+    if has_own_law or 4 * len(values) > len(joint.influence) or _too_few_clusters(box, joint):
         return Finding("Debiased lasso test (largest error)", largest)
     quadratic = (wald if box.problem.data.cluster is None else _sandwich_wald)(box, errors)
     return _strongest("Debiased lasso test", {"Wald": (0.5, quadratic), "largest error": (0.5, largest)})

@@ -80,13 +80,13 @@ def _sum_of_squares(joint: Joint, Q: Array) -> tuple[float, float]:
     squares = np.sum(gram**2)
     return estimate, math.sqrt(squares * (2 + 4 * max(estimate, 0) / trace)) if trace else 0.0
 
-# %% ../../nbs/fit/squared_norm.ipynb #860dbc18
+# %% ../../nbs/fit/squared_norm.ipynb #c6e02e60
 def norm_estimate(box: Box, slots: Array, Q: Array) -> NormEstimate:
     """‖Q β[slots]‖², from its linear expansion about a sparse first estimate. A vector `Q` stands for a diagonal."""
     engine = box.engine
     joint = box.select(slots)
     lengths = Q if Q.ndim == 1 else column_norms(Q)
-    significant = joint.pvalues(joint.statistics()) < 0.01 / len(slots)
+    significant = joint.own_pvalues() < 0.01 / len(slots)
     chosen = np.isin(slots, engine.models.clear) | significant | (len(slots) <= 5) | engine.is_classical
     first = joint.take(np.flatnonzero(chosen))
     metric = np.diag(Q[chosen] ** 2) if Q.ndim == 1 else Q[:, chosen].T @ Q[:, chosen]

@@ -16,10 +16,10 @@ from .columns import as_pandas
 from .design import Design
 from .pairs import is_tuple_of_columns
 
-# %% ../../nbs/inputs/missing.ipynb #b0ec91df
+# %% ../../nbs/inputs/missing.ipynb #2f6ae317
 def _gaps(values: Any, argument: str, n: int) -> pd.DataFrame:
     """Which entries are missing, in columns named as a message should name them."""
-    if argument == "y" and is_tuple_of_columns(values):
+    if argument.startswith("y") and is_tuple_of_columns(values):
         return pd.concat([_gaps(part, argument, n) for part in values], axis=1).any(axis=1).to_frame(argument)
     gaps = pd.DataFrame(as_pandas(values, argument)).isna().reset_index(drop=True)
     if len(gaps) != n:
@@ -29,7 +29,7 @@ def _gaps(values: Any, argument: str, n: int) -> pd.DataFrame:
 
 def _kept(values: Any, argument: str, keep: Array, index: pd.Index, by_label: bool) -> Any:
     """The rows `keep`. Values that were matched to X by position get its `index`."""
-    if argument == "y" and is_tuple_of_columns(values):
+    if argument.startswith("y") and is_tuple_of_columns(values):
         return tuple(_kept(part, argument, keep, index, by_label) for part in values)
     kept = as_pandas(values, argument).iloc[keep]
     return kept if by_label and isinstance(values, pd.Series | pd.DataFrame) else kept.set_axis(index[keep])

@@ -16,7 +16,7 @@ from ..core.checks import Array, listing, warn
 from .columns import as_pandas, check_labels, holds_numbers, refuse_rows, used_levels
 from .tables import Table
 
-# %% ../../nbs/inputs/vectors.ipynb #9fa8b978
+# %% ../../nbs/inputs/vectors.ipynb #c6293fc0
 def read_column(values: Any, table: Table, argument: str) -> pd.Series:
     """`values` as a series that lines up with the rows of `table`. Errors call it `argument`."""
     data = as_pandas(values, argument)
@@ -37,18 +37,22 @@ def read_column(values: Any, table: Table, argument: str) -> pd.Series:
     return column
 
 
+_MANY_CLASSES = "To model each class against the rest, use hd.fit_responses(X, y, 'binomial')."
+
+
 def read_vector(values: Any, table: Table, argument: str) -> Array:
     """`values` as a new vector of finite floats, one for each row of `table`. Errors call it `argument`."""
     column = read_column(values, table, argument)
     if not holds_numbers(column, argument):
         examples = listing(map(repr, column.unique().tolist()), 3)
-        classes = " For two classes, use family='binomial'." if argument == "y" and column.nunique() == 2 else ""
+        advice = " For two classes, use family='binomial'." if column.nunique() == 2 else f" {_MANY_CLASSES}"
+        classes = advice if argument == "y" and 2 <= column.nunique() <= len(column) / 2 else ""
         raise ValueError(f"{argument} holds text or categories ({examples}). Convert it to numbers.{classes}")
     vector = column.to_numpy(dtype=float, copy=True)
     refuse_rows(~np.isfinite(vector), column.index, argument, "infinite")
     return vector
 
-# %% ../../nbs/inputs/vectors.ipynb #2eb4e057
+# %% ../../nbs/inputs/vectors.ipynb #13d6f351
 _BASELINE = re.compile(r"(controls?|ctrl|healthy|normal|negative|no|none|placebo|unaffected|wt)$|no[nt]?[-_ ]", re.I)
 
 
@@ -70,7 +74,7 @@ def read_classes(values: Any, table: Table) -> tuple[Array, Any]:
     if len(classes) > 2:
         raise ValueError(
             f"y has {len(classes):,} classes ({listing(map(repr, classes))}), but a binomial y needs exactly two. "
-            "Merge classes, or choose another family."
+            f"Merge classes, or choose another family. {_MANY_CLASSES}"
         )
     first, event = (_BASELINE.match(str(label)) for label in classes)
     if event and not first and not isinstance(column.dtype, pd.CategoricalDtype):

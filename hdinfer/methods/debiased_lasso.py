@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ENGINES', 'columns_of_interest', 'debiased_lasso']
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #247e3133
+# %% ../../nbs/methods/debiased_lasso.ipynb #84625a27
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,18 +17,22 @@ from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
 from ..engines.averaged import default_engine
 from ..engines.base import Engine, Options
+from ..engines.bootstrapped import BootstrapEngine
 from ..engines.classical import classical_engine
 from ..engines.covariance import read_covariance
 from ..engines.published import PublishedEngine
+from ..engines.ridge import RidgeEngine
 from ..fit import DebiasedFit
 from ..fit.box import Box
 from ..inputs.problem import Problem, prepare, require_family
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #6b5e659b
+# %% ../../nbs/methods/debiased_lasso.ipynb #ee5a3591
 ENGINES: dict[str, Callable[[Problem, Options], Engine]] = {
     "auto": default_engine,
     "classical": classical_engine,
     "published": PublishedEngine,
+    "ridge": RidgeEngine,
+    "bootstrap": BootstrapEngine,
 }
 
 
@@ -41,7 +45,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #bf70814a
+# %% ../../nbs/methods/debiased_lasso.ipynb #6f5aa5db
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -81,9 +85,11 @@ def debiased_lasso(
     family
         "gaussian", "binomial", "poisson" or "cox".
     method
-        "auto" is our estimator, or the classical fit with two rows (or three events) for each column and no
-        tuning factor. "classical" is maximum likelihood on every column, wherever that exists. "published" is
+        "auto" is our estimator, or the classical fit if no tuning factor is set and each column has two rows, three
+        events or counts, or ten of Cox's events. "classical" is maximum likelihood on every column, wherever that exists. "published" is
         the debiased lasso as van de Geer et al. define it, always with the sandwich outside the linear model.
+        "ridge" is Bühlmann's ridge projection, which allows for its own bias. "bootstrap" takes the published
+        estimator's law from a residual bootstrap, or a wild one with `robust=True`; it is for the linear model.
     columns
         The columns to make inference on; by default all. The others are still adjusted for.
     intercept
@@ -112,7 +118,7 @@ def debiased_lasso(
         penalty. `nodewise_factor` multiplies Sun and Zhang's penalty in the nodewise fits: a smaller one gives
         safer, wider intervals.
     n_draws
-        Draws for the simulated maximum.
+        Draws for the simulated maximum, or resamples for the bootstrap.
     rng
         A seed or NumPy generator for those draws.
     n_jobs
@@ -155,6 +161,8 @@ def debiased_lasso(
         None if nodewise_factor is None else check_number("nodewise_factor", nodewise_factor),
         n_jobs,
         progress,
+        n_draws=n_draws,
+        seed=seed,
     )
     slots, shown = columns_of_interest(problem, columns)
     engine = ENGINES[method](problem, options)

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Run', 'ranked_responses', 'coupled', 'censored', 'redrawn', 'Planter', 'run_as_given', 'score_table',
-           'coefficient_trial']
+           'coefficient_trial', 'score_summary']
 
-# %% ../../nbs/simulation/planting.ipynb #73d4aa1d
+# %% ../../nbs/simulation/planting.ipynb #2690a753
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from ..core.checks import Array
@@ -119,7 +120,7 @@ class Planter:
         y = self.family.simulate(rng, eta, weights)
         return y if self.family.sums_over_rows else np.c_[y[:, :2], self.problem.data.y[:, 2]]
 
-# %% ../../nbs/simulation/planting.ipynb #82b577ff
+# %% ../../nbs/simulation/planting.ipynb #5a4be1f3
 Run = Callable[..., Any]  # a method, with its design and options filled in
 
 
@@ -144,10 +145,15 @@ def score_table(truth: Array, lower: Any, upper: Any, found: Any) -> dict[str, f
 
 
 def coefficient_trial(rng: np.random.Generator, planter: Planter, run: Run, alpha: float) -> dict[str, float]:
-    """One replicate of a debiased fit."""
+    """One replicate of a method that gives a table of coefficients."""
     coef = planter.coefficients(rng)
+    return score_summary(run(planter.response(coef, rng), rng=rng).summary(alpha), planter, coef, alpha)
+
+
+def score_summary(table: pd.DataFrame, planter: Planter, coef: Array, alpha: float) -> dict[str, float]:
+    """One replicate's figures, from a table of the planted `coef`."""
     model = planter.problem.model
-    table = run(planter.response(coef, rng), rng=rng).summary(alpha).dropna()
+    table = table.dropna(subset="pvalue")
     positions = model.table.labels.get_indexer(table.index)
     truth = model.spread(model.to_user_units(coef)[1])[positions]
     lower, upper, adjusted = table[["lower", "upper", "pvalue_adjusted"]].to_numpy().T

@@ -64,9 +64,12 @@ class Calibration(Report):
     def _table(self) -> pd.DataFrame:
         return self.rates.round(3).astype(object).where(self.rates.notna(), "")
 
-# %% ../../nbs/simulation/verdict.ipynb #ed5218de
+# %% ../../nbs/simulation/verdict.ipynb #c73226b0
 def _in_words(rates: pd.Series) -> str:
-    phrases = [f"{name} is {100 * rate:.3g}%" for name, rate in rates.items()]
+    phrases = [
+        f"{name} average {rate:.3g}" if name == "false selections" else f"{name} is {100 * rate:.3g}%"
+        for name, rate in rates.items()
+    ]
     if len(phrases) < 2:
         return "".join(phrases)
     return ", ".join(phrases[:-1]) + " and " + phrases[-1]
@@ -77,6 +80,7 @@ def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.Da
     errors = summary[[f"{name}_se" for name in measures]].to_numpy(float)
     rates = pd.DataFrame({"rate": summary[measures].to_numpy(float), "se": errors}, measures)
     covers = rates.index.str.endswith("covered")
+    alpha = summary.get("bound", alpha)  # stability selection promises a number of false selections
     rates["promised"] = np.where(covers, 1 - alpha, np.where(rates.index == "power", np.nan, alpha))
     allowed = alpha * np.where(rates.index == "signals covered", 0.6, 0.4)
     excess = np.where(covers, -1, 1) * (rates["rate"] - rates["promised"]) - allowed
@@ -105,7 +109,7 @@ def _judge(summary: pd.Series, measures: list[str], alpha: float) -> tuple[pd.Da
         weak = " But power is low, so finding nothing would say little."
     return rates, "The error rates hold on this design, for signals like these." + weak + rough
 
-# %% ../../nbs/simulation/verdict.ipynb #c8d7ed34
+# %% ../../nbs/simulation/verdict.ipynb #522b480a
 def _ratio_of_totals(parts: Array, wholes: Array) -> tuple[float, float]:
     """`sum(parts) / sum(wholes)` over independent replicates, and its standard error."""
     ratio = parts.sum() / wholes.sum()
@@ -116,7 +120,7 @@ def _summarise(study: Study) -> tuple[pd.Series, list[str]]:
     """The study's summary and the rates to judge. Counts of sets become a share, if there is any set."""
     summary = study.summary().iloc[0].copy()
     if "sets" not in study.measures:
-        return summary, study.measures
+        return summary, [name for name in study.measures if name != "bound"]
     false, sets = study.records[["false sets", "sets"]].dropna().to_numpy().T
     summary["sets"] = sets.sum()
     if not sets.any():

@@ -44,7 +44,7 @@ def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float
         return 1.0, math.inf
     return math.sqrt(data.dispersion(eta, fitted)), len(data.y) - fitted
 
-# %% ../../nbs/solvers/pilot.ipynb #7535ce69
+# %% ../../nbs/solvers/pilot.ipynb #69211cd4
 def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) -> Pilot:
     """The pilot that is this `fit` of `columns`, which span all the others."""
     noise, df = noise_level(data, fit.eta, len(columns))
@@ -55,7 +55,7 @@ def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) ->
 def classical_pilot(data: Regression) -> Pilot | None:
     """The unpenalised fit on every column, or None if the rows are too few."""
     width = data.X.shape[1]
-    if (2 if data.loss.quadratic else 3) * width > data.information:
+    if data.loss.rows_per_column * width > data.information:
         return None
     order = np.argsort(data.factors > 0, kind="stable")
     columns = np.sort(independent_columns(np.asarray(np.linalg.qr(data.visible(), mode="r")), order))

@@ -57,7 +57,19 @@ def _profile(
         reach *= 2
     return at_zero, np.inf
 
-# %% ../../nbs/solvers/profile.ipynb #0185413d
+# %% ../../nbs/solvers/profile.ipynb #da6e20af
+def _residual_columns(data: Regression, model: Array, coef: Array, slots: Array) -> Array:
+    """What the other columns of the `model` leave of each of the `slots`, weighted as at the fit `coef`."""
+    root = data.root(data.predictor(coef))
+    columns = data.X[:, model]
+    weighted = root.times(columns)
+    inverse = np.linalg.pinv(weighted.T @ weighted, hermitian=True)
+    left = data.X[:, slots] - columns @ (inverse @ (weighted.T @ root.times(data.X[:, slots])))
+    _, inside, places = np.intersect1d(slots, model, return_indices=True)
+    left[:, inside] = columns @ inverse[:, places] / inverse[places, places]
+    return left
+
+
 def profile_roots(
     data: Regression, model: Array, coef: Array, slots: Array, center: Array, se: Array
 ) -> tuple[Array, Array]:
@@ -68,7 +80,8 @@ def profile_roots(
     roots = np.full(len(slots), np.nan)
     reaches = 1.96 * se
     kernel = kernel_of(data.loss)
-    refitted = model if len(model) <= 40 else model[:1]
+    refitted = model if len(model) <= 40 else model[:0]
+    tested = data.X[:, slots] if len(model) <= 40 else _residual_columns(data, model, coef, slots)
     fixed = coef.copy()
     fixed[refitted] = 0
     offset = data.predictor(fixed)
@@ -79,6 +92,7 @@ def profile_roots(
         members = np.append(refitted[refitted != slots[k]], slots[k])
         start[: len(members)] = coef[members]
         columns = np.ascontiguousarray(data.X.T[members])
+        columns[-1] = tested[:, k]
         likelihood = response._replace(offset=offset - fixed[slots[k]] * columns[-1])
         roots[k], reaches[k] = _profile(likelihood, columns, start, center[k], se[k], fit)
     return roots, reaches
