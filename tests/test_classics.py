@@ -65,6 +65,36 @@ def test_a_factor_is_chosen_whole_whatever_its_reference():
         assert TABLES["multi_split"](design, y)["frequency"][levels].tolist() == [1, 1]
 
 
+def test_a_factor_of_many_levels_is_no_likelier_to_be_stable():
+    rng = np.random.default_rng(0)
+    table = X.iloc[:, :60].assign(**{name: pd.Categorical(rng.permutation(160) % 20) for name in "abcd"})
+    runs = [hd.stability_selection(table, rng.standard_normal(160), pairs=10, rng=0).selected for _ in range(10)]
+    assert np.mean([len({label.split("[")[0] for label in selected}) for selected in runs]) <= 1
+
+
+def test_noise_without_an_intercept_leaves_an_empty_model():
+    assert found(hd.debiased_lasso(X, np.random.default_rng(1).standard_normal(160), intercept=False).summary()) == []
+
+
+def test_a_bootstrap_fit_has_one_pvalue_for_a_coefficient_and_cannot_be_pooled():
+    fit = hd.debiased_lasso(X, Y, method="bootstrap", n_draws=99, rng=0)
+    assert fit.test(hd.nulls.Zero("g1")).pvalue == fit.summary()["pvalue"]["g1"]
+    with pytest.raises(ValueError, match="method='auto'"):
+        hd.pool([fit, fit])
+
+
+def test_splits_that_contradict_each_other_warn():
+    with pytest.warns(hd.InferenceWarning, match="contradict each other about g1"):
+        y = Y + 5 * X["g0"]  # half of the splits miss g0, and give its effect to its neighbour
+        hd.multi_split(X, y, selector=lambda X, y: ["g1", "g0"] if y[0] > y[1] else ["g1"], splits=20, rng=0)
+
+
+def test_a_column_that_stands_for_a_copy_in_one_sample_is_not_compared():
+    fits = [hd.debiased_lasso(X[:80], Y[:80]), hd.debiased_lasso(X[80:].assign(g1=X["g0"]), Y[80:])]
+    with pytest.raises(ValueError, match="its copy g1"):
+        hd.compare(*fits, "g0")
+
+
 def test_splits_keep_clusters_whole():
     cluster = np.arange(160) // 4
     seen = []
@@ -100,6 +130,7 @@ def test_a_selector_may_choose_nothing_but_not_everything():
         (lambda: hd.debiased_lasso(X, SITE), "fit_responses"),
         (lambda: hd.fit_responses(X, {"fine": Y, "flat": 0 * Y}), "response 'flat'"),
         (lambda: hd.fit_responses(X, np.c_[Y, Y], "cox"), "as a dict"),
+        (lambda: hd.fit_responses(X, np.c_[X.index % 5, 4 - X.index % 5], "binomial"), "successes and failures"),
     ],
 )
 def test_refusals_name_their_cause(call, message):

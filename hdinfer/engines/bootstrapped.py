@@ -90,7 +90,7 @@ class Bootstrapped(Joint):
     def maxima(self, n_draws: int, seed: int, n_jobs: int | None) -> Array:
         return np.abs(self.pivots).max(axis=1).astype(float)
 
-# %% ../../nbs/engines/bootstrapped.ipynb #8789576f
+# %% ../../nbs/engines/bootstrapped.ipynb #e58f9e48
 class BootstrapEngine(PublishedEngine):
     """The published estimates, with their law from a bootstrap of the whole estimator."""
 
@@ -134,7 +134,10 @@ class BootstrapEngine(PublishedEngine):
 
     def notes(self) -> tuple[str, ...]:
         least = 2 / (1 + self.options.n_draws)
-        return (f"No p-value can fall below {least:.2g}, so an adjustment other than adjust='max' will find little.",)
+        return (
+            f"With these n_draws no p-value in the table is below {least:.2g}, and an interval at a smaller alpha is "
+            "unbounded. So an adjustment other than adjust='max' will find little.",
+        )
 
     @property
     def references(self) -> tuple[str, ...]:

@@ -189,12 +189,12 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
         "One outlier would look the same: check that row, or refit without it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #d085ce5f
+# %% ../../nbs/engines/doubts.ipynb #c826c1ff
 def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
     data = problem.data
     changes, scores = data.family.drift(data.y, fit.eta, data.weights, data.X[:, columns])
     # In a large study a slight drift is significant too, and the average effect still describes it.
-    plain = (2 * special.ndtr(-np.abs(scores)) < 0.01 / len(columns)) & (np.abs(changes) > np.abs(fit.coef[columns]))
+    plain = (2 * special.ndtr(-np.abs(scores)) * len(columns) < 0.01) & (np.abs(changes) > np.abs(fit.coef[columns]))
     if not plain.any():
         return ""
     return (

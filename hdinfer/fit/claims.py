@@ -24,7 +24,7 @@ from ..nulls.base import Claim, place
 from ..nulls.norms import norm_range
 from ..nulls.sparse import Sparsity, most_nonzero
 
-# %% ../../nbs/fit/claims.ipynb #e428a3ca
+# %% ../../nbs/fit/claims.ipynb #5ff019eb
 def against_box(box: Box, claim: Claim, simultaneous: bool = False) -> Outcome:
     """Statistic (17) for a claim that is not a union, against the simulated maximum."""
     if claim.equations is not None and not claim.zero and not simultaneous:
@@ -40,6 +40,9 @@ def against_box(box: Box, claim: Claim, simultaneous: bool = False) -> Outcome:
             else claim.shape.gap(joint.center, joint.box_se(len(box.slots) + 1 if simultaneous else None))
         )
     if len(joint.center) == 1 and not simultaneous:
+        if claim.zero or claim.equations is not None:  # as in the table, which knows the side of the gap
+            errors = replace(joint, center=joint.center - (0 if weights is None else values))
+            return Outcome(statistic, errors.own_pvalues().item(), None)
         return against_maximum(statistic, joint, box.n_draws, box.seed, box.n_jobs)
     draws = box.draws if simultaneous else box.maxima(joint, claim.slots, weights)
     return Outcome(statistic, simulated_pvalue(statistic, draws), draws)

@@ -16,7 +16,7 @@ from ..core.checks import Array, listing, warn
 from .columns import as_pandas, check_labels, holds_numbers, refuse_rows, used_levels
 from .tables import Table
 
-# %% ../../nbs/inputs/vectors.ipynb #c6293fc0
+# %% ../../nbs/inputs/vectors.ipynb #8a4ff28f
 def read_column(values: Any, table: Table, argument: str) -> pd.Series:
     """`values` as a series that lines up with the rows of `table`. Errors call it `argument`."""
     data = as_pandas(values, argument)
@@ -37,7 +37,7 @@ def read_column(values: Any, table: Table, argument: str) -> pd.Series:
     return column
 
 
-_MANY_CLASSES = "To model each class against the rest, use hd.fit_responses(X, y, 'binomial')."
+_MANY_CLASSES = "To model each class against the rest, give family='binomial' to hd.fit_responses."
 
 
 def read_vector(values: Any, table: Table, argument: str) -> Array:

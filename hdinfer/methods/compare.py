@@ -67,7 +67,7 @@ class Comparison(Interval):
     def _facts(self) -> dict[str, str]:
         return super()._facts() | ({"p-value": number(self.pvalue)} if self._labels is None else {})
 
-# %% ../../nbs/methods/compare.ipynb #5ecc4def
+# %% ../../nbs/methods/compare.ipynb #6a676ffc
 def _check_alike(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Linear | Prediction) -> None:
     a, b = fit_a._problem, fit_b._problem
     if (a.data.loss.name, a.event) != (b.data.loss.name, b.event):
@@ -84,6 +84,20 @@ def _check_alike(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Linear | Predic
     shared = first.factors.keys() & second.factors.keys()
     if moved := [label for label in shared if first.factors[label].reference != second.factors[label].reference]:
         raise ValueError(f"The fits have different reference levels for {listing(moved)}. Set them with hd.Design.")
+
+
+def _estimate(fit: DebiasedFit, argument: str, target: Linear | Prediction) -> LinearEstimate:
+    try:
+        return LinearEstimate(fit._box, target)
+    except ValueError as error:
+        raise ValueError(f"In {argument}: {error}") from None
+
+
+def _stood_for(fit: DebiasedFit, found: LinearEstimate) -> set[Any]:
+    """The labels of the columns that the target involves, and of their copies."""
+    model = fit._problem.model
+    slots = found.rows.slots[found.rows.slots >= model.intercept]
+    return set(model.table.labels[np.isin(model.first_copy, model.kept[slots - model.intercept])])
 
 
 def _shared_rows(first: Table, second: Table) -> int:
@@ -108,7 +122,7 @@ def _read_target(target: Any, table: Table) -> tuple[Linear | Prediction, str]:
         return Linear({labels[0]: 1}), table.name(positions[0])
     return Linear(pd.DataFrame(np.eye(len(labels)), labels, labels)), "each coefficient"
 
-# %% ../../nbs/methods/compare.ipynb #aa77019a
+# %% ../../nbs/methods/compare.ipynb #84f4f952
 @entry_point
 def compare(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Any, alpha: float = 0.05) -> Comparison:
     """An interval and a p-value for the difference of a coefficient, contrast or prediction between two samples.
@@ -148,7 +162,13 @@ def compare(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Any, alpha: float = 
             "independent and the interval is wrong: fit the difference of their responses instead."
         )
 
-    found_a, found_b = (LinearEstimate(fit._box, target) for fit in (fit_a, fit_b))
+    found_a = _estimate(fit_a, "fit_a", target)
+    found_b = _estimate(fit_b, "fit_b", target)
+    if isinstance(target, Linear) and (copies := _stood_for(fit_a, found_a) ^ _stood_for(fit_b, found_b)):
+        raise ValueError(
+            f"In one sample only, a column of the target also stands for its copy {listing(sorted(map(str, copies)))}, "
+            "so the two coefficients mean different things. Drop the copy from both tables."
+        )
 
     def a(level: Any) -> Array:
         return linear_bounds(fit_a._box, target, found_a, level).values

@@ -45,7 +45,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #6f5aa5db
+# %% ../../nbs/methods/debiased_lasso.ipynb #0e260f6a
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -86,7 +86,8 @@ def debiased_lasso(
         "gaussian", "binomial", "poisson" or "cox".
     method
         "auto" is our estimator, or the classical fit if no tuning factor is set and each column has two rows, three
-        events or counts, or ten of Cox's events. "classical" is maximum likelihood on every column, wherever that exists. "published" is
+        events or counts, or ten of Cox's events.
+        "classical" is maximum likelihood on every column, wherever that exists. "published" is
         the debiased lasso as van de Geer et al. define it, always with the sandwich outside the linear model.
         "ridge" is Bühlmann's ridge projection, which allows for its own bias. "bootstrap" takes the published
         estimator's law from a residual bootstrap, or a wild one with `robust=True`; it is for the linear model.

@@ -31,7 +31,7 @@ from ..inputs.missing import complete_rows
 from ..inputs.row_labels import take_labels
 from .debiased_lasso import debiased_lasso
 
-# %% ../../nbs/methods/fit_responses.ipynb #94ddd209
+# %% ../../nbs/methods/fit_responses.ipynb #e02919f6
 def _read_responses(Y: Any, family: str) -> dict[Any, Any]:
     if isinstance(Y, Mapping):
         responses = dict(Y)
@@ -41,6 +41,9 @@ def _read_responses(Y: Any, family: str) -> dict[Any, Any]:
         frame = pd.DataFrame(as_pandas(Y, "Y"))
         if not frame.columns.is_unique:
             raise ValueError(f"Y repeats the label {listing(frame.columns[frame.columns.duplicated()])}. Rename it.")
+        counts = frame.shape[1] == 2 == frame.select_dtypes("number").shape[1] and frame.nunique().min() > 2
+        if counts and read_family(family).has_classes:
+            raise ValueError("Y could be two labels, or successes and failures. Give a dict, with an entry a response.")
         by_label = isinstance(Y, pd.Series | pd.DataFrame)
         responses = {name: column if by_label else column.array for name, column in frame.items()}
     if not responses:

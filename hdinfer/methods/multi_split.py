@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'combined_pvalues', 'Splits', 'MultiSplit', 'multi_split']
 
-# %% ../../nbs/methods/multi_split.ipynb #f1d27cff
+# %% ../../nbs/methods/multi_split.ipynb #c18debeb
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, check_count, check_flag, check_number, warn
+from ..core.checks import Array, check_count, check_flag, check_number, listing, warn
 from ..core.entry import entry_point
 from ..core.parallel import check_workers, parallel_map, resolve_seed
 from ..core.projection import independent_columns
@@ -33,7 +33,7 @@ from ..solvers.entry_order import first_to_enter, half_of, split_rows, units_of
 from ..solvers.pilot import complete_pilot
 from ..solvers.refit import refit
 
-# %% ../../nbs/methods/multi_split.ipynb #86bfd30e
+# %% ../../nbs/methods/multi_split.ipynb #af72f802
 def _lasso_choice(rows: Array, terms: ModelTerms) -> Array:
     size = max(int(units_of(terms.data) / 2 / max(terms.data.loss.rows_per_column, 3)), 1)
     return first_to_enter(half_of(terms.data, rows), size, terms.term)
@@ -46,6 +46,8 @@ def _own_choice(rows: Array, terms: ModelTerms, problem: Problem, selector: Call
     chosen = selector(X, problem.data.family.response_arguments(problem.data.y[rows])["y"])
     if isinstance(chosen, tuple) and len(chosen) == 1:  # as np.nonzero gives
         chosen = chosen[0]
+    if np.shape(chosen) == (len(table.labels),) and len(chosen) > 2 and set(chosen) <= {0, 1}:
+        chosen = chosen if isinstance(chosen, pd.Series) and chosen.dtype == bool else np.asarray(chosen, bool)
     positions = table.positions(chosen, "The selector's answer")
     return terms.term[model.slots(positions[model.first_copy[positions] >= 0])]
 
@@ -96,7 +98,7 @@ def combined_pvalues(pvalues: Array) -> Array:
     ranks, costs = _costs(len(pvalues))
     return np.minimum((np.sort(pvalues, axis=0)[ranks - 1] * costs[:, None]).min(axis=0), 1)
 
-# %% ../../nbs/methods/multi_split.ipynb #64637904
+# %% ../../nbs/methods/multi_split.ipynb #56f0402d
 @dataclass(frozen=True, eq=False)
 class Splits:
     """Every estimate of every split, side by side."""
@@ -121,6 +123,11 @@ class Splits:
         matrix[self.place] = values
         return matrix
 
+    def pvalues(self, adjusted: bool) -> Array:
+        each = self.joint.own_pvalues() * (np.bincount(self.place[0])[self.place[0]] if adjusted else 1)
+        sides = [np.where(sign * self.joint.center > 0, each, 1) for sign in (1, -1)]
+        return np.minimum(*(combined_pvalues(self.matrix(side, 1.0)) for side in sides))
+
     def limits(self, alpha: float) -> tuple[Array, Array]:
         lower = np.full(len(self.slots), -np.inf)
         upper = np.full(len(self.slots), np.inf)
@@ -132,7 +139,7 @@ class Splits:
             upper = np.minimum(upper, np.sort(self.matrix(ends[1], np.inf), axis=0)[rank - 1])
         return lower, upper
 
-# %% ../../nbs/methods/multi_split.ipynb #ccb4075e
+# %% ../../nbs/methods/multi_split.ipynb #35fac379
 @dataclass(frozen=True, repr=False, eq=False)
 class MultiSplit(Report):
     """What `multi_split` returns. `notes` holds any reason for doubt; `settings` the number of splits and the seed."""
@@ -152,16 +159,14 @@ class MultiSplit(Report):
         ratio = ratio_name(self._problem) if check_flag("exponentiate", exponentiate) else None
         splits = self._splits
         model = self._problem.model
-        pvalues = splits.matrix(splits.joint.own_pvalues(), 1.0)
-        tested = splits.matrix(True, False)
         lower, upper = splits.limits(alpha)
         columns = {
             "estimate": (np.nanmedian(splits.matrix(splits.joint.center, np.nan), axis=0), np.nan),
             "lower": (np.minimum(lower, upper), -np.inf),
             "upper": (np.maximum(lower, upper), np.inf),
-            "pvalue": (combined_pvalues(pvalues), 1.0),
-            "pvalue_adjusted": (combined_pvalues(pvalues * np.maximum(tested.sum(axis=1, keepdims=True), 1)), 1.0),
-            "frequency": (tested.mean(axis=0), 0.0),
+            "pvalue": (splits.pvalues(adjusted=False), 1.0),
+            "pvalue_adjusted": (splits.pvalues(adjusted=True), 1.0),
+            "frequency": (splits.matrix(1, 0).mean(axis=0), 0.0),
         }
         every = np.arange(int(model.intercept), len(model.units))
         values = {name: np.full(len(every), fill) for name, (_, fill) in columns.items()}
@@ -190,7 +195,7 @@ class MultiSplit(Report):
     def _table(self) -> pd.DataFrame:
         return self.summary().sort_values(["pvalue", "frequency"], ascending=[True, False]).head().drop(columns="note")
 
-# %% ../../nbs/methods/multi_split.ipynb #03fb54d4
+# %% ../../nbs/methods/multi_split.ipynb #542fda57
 @entry_point
 def multi_split(
     X: Any,
@@ -263,4 +268,10 @@ def multi_split(
     if failed > splits / 10:
         warn(f"{failed:,} of {splits:,} splits gave no p-values, which costs power: {cause}")
     warn(*model_doubts(problem, pilot.backbone, pilot.fit, robust=robust, profiled=True))
-    return MultiSplit(problem, Splits.of(found, problem.model.units), problem.notes(), {"splits": splits, "seed": seed})
+    together = Splits.of(found, problem.model.units)
+    if (disputed := together.slots[np.greater(*together.limits(0.05))]).size:
+        warn(
+            f"The splits contradict each other about {listing(problem.model.names(disputed), 3)}. So they often miss "
+            "a column that matters, and the intervals and p-values may be wrong. Use debiased_lasso or find_signals."
+        )
+    return MultiSplit(problem, together, problem.notes(), {"splits": splits, "seed": seed})

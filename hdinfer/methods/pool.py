@@ -102,7 +102,7 @@ def _fewest_df(fits: list[DebiasedFit]) -> Array:
         each.append(pd.Series(joint.df if joint.own_df is None else joint.own_df, labels).reindex(fits[0].coef.index))
     return np.min(each, axis=0)
 
-# %% ../../nbs/methods/pool.ipynb #d52c04c7
+# %% ../../nbs/methods/pool.ipynb #7dc6fa79
 @entry_point
 def pool(fits: Iterable[DebiasedFit]) -> PooledFit:
     """Combine the fits of several imputed copies of one table, by Rubin's rules.
@@ -131,6 +131,8 @@ def pool(fits: Iterable[DebiasedFit]) -> PooledFit:
     fits = list(fits) if isinstance(fits, Iterable) else [fits]
     if len(fits) < 2 or not all(isinstance(fit, DebiasedFit) for fit in fits):
         raise ValueError("fits must hold two or more results of debiased_lasso, one for each imputed table.")
+    if any(fit.settings["method"] in ("ridge", "bootstrap") for fit in fits):
+        raise ValueError("Rubin's rules would lose what method='ridge' or 'bootstrap' adds. Fit with method='auto'.")
     tables = [fit.summary(adjust=None) for fit in fits]
     _check_alike(fits, tables)
     labels = tables[0].index

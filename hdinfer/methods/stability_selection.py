@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['false_selection_bound', 'StableSelection', 'stability_selection']
 
-# %% ../../nbs/methods/stability_selection.ipynb #1e799ec2
+# %% ../../nbs/methods/stability_selection.ipynb #a179567a
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ from ..core.plots import plot_paths
 from ..core.results import Report, number
 from ..engines.dependence import dependence_doubts
 from ..engines.doubts import checked_pilot
+from ..inputs.design import Standardised
 from ..inputs.factors import ModelTerms, penalised_terms
 from ..inputs.problem import prepare, require_family
 from ..solvers.entry_order import first_to_enter, half_of, split_rows
@@ -38,7 +39,7 @@ def false_selection_bound(size: int, p: int, threshold: float, pairs: int, unimo
         constant = low if tau <= 0.75 else high
     return constant * size**2 / p
 
-# %% ../../nbs/methods/stability_selection.ipynb #0ba6c9c1
+# %% ../../nbs/methods/stability_selection.ipynb #e7be47cc
 def _size(false_selections: float, n: int, p: int, **rule: Any) -> int:
     sizes = range(1, max(min(p - 1, n // 4), 1) + 1)
     allowed = [size for size in sizes if false_selection_bound(size, p, **rule) <= false_selections]
@@ -50,17 +51,23 @@ def _size(false_selections: float, n: int, p: int, **rule: Any) -> int:
     return allowed[-1]
 
 
+def _term_name(model: Standardised, slot: int) -> str:
+    position = model.kept[slot - model.intercept]
+    owners = [str(label) for label, factor in model.table.factors.items() if position in factor.positions]
+    return owners[0] if owners else model.table.name(position)
+
+
 def _one_pair(pair: int, terms: ModelTerms, size: int, seed: int) -> list[Array]:
     rows = split_rows(terms.data, seed, pair)
-    return [first_to_enter(half_of(terms.data, half), size, terms.term) for half in (rows, ~rows)]
+    return [first_to_enter(half_of(terms.data, half), size, np.arange(len(terms.term))) for half in (rows, ~rows)]
 
-# %% ../../nbs/methods/stability_selection.ipynb #20688522
+# %% ../../nbs/methods/stability_selection.ipynb #237356eb
 @dataclass(frozen=True, repr=False, eq=False)
 class StableSelection(Report):
     """What `stability_selection` returns.
 
     `selected` lists the stable columns, the most frequent first. `frequency` is the share of halves that took each
-    column: the levels of a factor all show the factor's, and a column that was no candidate has NaN. `bound` is the
+    column: a factor's levels all show the highest of theirs, and one that was no candidate has NaN. `bound` is the
     most false selections to expect. `settings` has the `size`, `threshold`, `pairs` and seed.
     """
 
@@ -96,7 +103,7 @@ class StableSelection(Report):
     def _table(self) -> pd.DataFrame:
         return self.to_frame().nlargest(5, "frequency")
 
-# %% ../../nbs/methods/stability_selection.ipynb #49e7b5f5
+# %% ../../nbs/methods/stability_selection.ipynb #3a15aa37
 @entry_point
 def stability_selection(
     X: Any,
@@ -165,14 +172,14 @@ def stability_selection(
     problem = prepare(X, y, family, intercept=intercept, unpenalized=unpenalized, **rows)
     require_family(problem, "stability_selection")
     terms = penalised_terms(problem)
-    p = len(np.unique(terms.term[terms.data.factors > 0]))
+    p = int(np.count_nonzero(terms.data.factors))
     if p < 2:
         raise ValueError("stability_selection needs two or more penalized columns to choose from. Use debiased_lasso.")
     if size is None:
         allowed = check_number("false_selections", 1 if false_selections is None else false_selections)
         size = _size(allowed, len(problem.data.y), p, **rule)
-    elif check_count("size", size) >= p:
-        raise ValueError(f"size must be below the {p:,} columns that there are to choose from.")
+    elif check_count("size", size) >= min(p, len(problem.data.y) // 2):
+        raise ValueError(f"size must be below the {p:,} columns to choose from, and below half of the rows.")
     warn(*dependence_doubts(problem, checked_pilot(problem).fit.scores))
 
     found = parallel_map(
@@ -181,7 +188,8 @@ def stability_selection(
     entries = np.zeros((len(terms.term), size), int)
     for order in (half for pair in found for half in pair):
         entries[order, np.arange(len(order))] += 1
-    paths = entries.cumsum(axis=1) / (2 * pairs)
+    paths = np.zeros(entries.shape)
+    np.maximum.at(paths, terms.term, entries.cumsum(axis=1) / (2 * pairs))
 
     model = problem.model
     slots = np.arange(int(model.intercept), len(model.units))
@@ -196,5 +204,5 @@ def stability_selection(
         notes=problem.notes(),
         settings={"size": size, **rule, "seed": seed},
         _paths=paths[ranked],
-        _names=model.names(stable),
+        _names=[_term_name(model, term) for term in stable],
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['first_to_enter', 'split_rows', 'half_of', 'units_of']
 
-# %% ../../nbs/solvers/entry_order.ipynb #b7dd4a44
+# %% ../../nbs/solvers/entry_order.ipynb #c1e6be6a
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.parallel import stream
 from ..inputs.regression import Regression
+from ..inputs.row_labels import are_small
 from .cross_validation import assign_folds
 from .lasso import baseline_fit, penalty_grid, try_lasso
 
@@ -42,9 +43,11 @@ def first_to_enter(data: Regression, count: int, term: Array, step: float = 0.85
         coef = lower
     return np.array(list(order)[:count], int)
 
-# %% ../../nbs/solvers/entry_order.ipynb #c3fa4e3c
+# %% ../../nbs/solvers/entry_order.ipynb #1d4c99a9
 def split_rows(data: Regression, seed: int, split: int) -> Array:
     """A mask of about half the rows, for this number of `split`."""
+    if data.cluster is None and data.y.ndim == 2 and are_small(strata := data.y[:, 2].astype(int)):
+        data = replace(data, cluster=strata)
     return assign_folds(data, 2, stream(seed, int.from_bytes(b"halves"), split)) == 0
 
 
