@@ -157,9 +157,9 @@ TRIALS: dict[Any, Trial] = {
     fit_responses: Trial(_responses_trial, call=_run_responses),
 }
 
-# %% ../../nbs/calibration/trials.ipynb #76203141
+# %% ../../nbs/calibration/trials.ipynb #3702ade6
 def run_own(method: Callable[..., Any], table: Table, y: Array, /, **options: Any) -> Any:
-    values = table.values.copy()  # the function may change it
+    values = np.array(table.values)  # the function may change it
     return method(pd.DataFrame(values, table.index, table.labels) if table.named else values, y, **options)
 
 # %% ../../nbs/calibration/trials.ipynb #a80806a0

@@ -154,7 +154,7 @@ class _Averaging(Engine):
         collinear = self._terms.data.free[column_norms(self._free_dependencies.T) > 1e-6]
         return tuple(filter(None, [collinear_note(self.problem, collinear), twins_note(self.problem, self._best)]))
 
-# %% ../../nbs/engines/averaged.ipynb #0db99168
+# %% ../../nbs/engines/averaged.ipynb #213d7fe0
 SURE = 0.9
 
 
@@ -188,7 +188,7 @@ class AveragedEngine(_Averaging):
         if not self.problem.data.family.noise_is_estimated and self.options.covariance.trusts_model:
             corrected = with_true_tails(corrected, directions, self.problem.data, self._fit.eta, ~is_sure)
 
-        decisive = 1.5 * math.sqrt(2 * math.log(20 * X.shape[1]))
+        decisive = 1.5 * math.sqrt(2 * math.log(20 * (X.shape[1] + self._working.unseen)))
         sure = np.flatnonzero((self._drawn.inclusion[slots] >= SURE) & (corrected.statistics() < decisive))
         sure = sure[_has_one_stand_in(self._part, slots[sure], directions[:, sure])]
         if not len(sure):

@@ -89,7 +89,7 @@ class Engine(ABC):
         """The tuning values that it used."""
         return {}
 
-# %% ../../nbs/engines/base.ipynb #abcb7f3d
+# %% ../../nbs/engines/base.ipynb #768be55a
 def kept_nodewise(
     design: Design, data: Regression, root: Root, slots: Array, level: float, partners: bool, options: Options
 ) -> Array:
@@ -103,6 +103,7 @@ def kept_nodewise(
         level,
         data.free,
         partners=partners,
+        unseen=data.unseen,
         n_jobs=options.n_jobs,
         progress=options.progress,
     )

@@ -22,7 +22,7 @@ from ..inputs.row_labels import are_small
 from ..solvers.lasso import usual_level
 from ..solvers.pilot import noise_level
 
-# %% ../../nbs/engines/published.ipynb #b571f264
+# %% ../../nbs/engines/published.ipynb #047f9e3c
 class PublishedEngine(Engine):
     """One Newton step from the lasso, with the nodewise inverse."""
 
@@ -40,8 +40,8 @@ class PublishedEngine(Engine):
             options = options._replace(covariance=PlainSandwich())
         super().__init__(problem, options)
         self._level = self.settings["penalty_factor"] * usual_level(data)
-        self._pilot = checked_pilot(problem, self._level, classical=False)  # only its lasso enters the estimates
-        self._coef = self._pilot.lasso
+        self._pilot = checked_pilot(problem, self._level, classical=False)
+        self._coef = self._start()
         eta = data.predictor(self._coef)
         self._root = data.root(eta)
         self._working = data.linearised(eta, root=self._root)
@@ -54,6 +54,10 @@ class PublishedEngine(Engine):
         self._residuals = Residuals(left, data.X[:, :0], self.noise, math.inf, self._root)
         selected = np.union1d(self._pilot.backbone, np.flatnonzero(self._coef))
         self.models = Models(self._pilot.backbone, selected, selected)
+
+    def _start(self) -> Array:
+        """The coefficients from which the step is taken."""
+        return self._pilot.lasso
 
     def _instruments(self, slots: Array) -> Array:
         """`z` for each column: what the other columns leave of it."""

@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['ridge_instruments', 'RidgeEngine']
 
-# %% ../../nbs/engines/ridge.ipynb #73609529
+# %% ../../nbs/engines/ridge.ipynb #22cf4b47
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def ridge_instruments(X: Array, free: Array) -> Array:
     z[:, penalised] *= column_norms(z[:, penalised]) > 1e-7 * before[penalised]
     return z
 
-# %% ../../nbs/engines/ridge.ipynb #d58cda28
+# %% ../../nbs/engines/ridge.ipynb #60072450
 class RidgeEngine(PublishedEngine):
     """The one-step estimator with ridge residuals as instruments, and a bound on its bias."""
 
@@ -49,18 +48,15 @@ class RidgeEngine(PublishedEngine):
             raise ValueError("method='ridge' has no nodewise fits. Leave out nodewise_factor.")
         super().__init__(problem, options)
 
-    @cached_property
-    def _every_instrument(self) -> Array:
-        data = self.problem.data
-
-        def compute() -> Array:
-            return self._root.lift(ridge_instruments(self._root.predictable(data.X), data.free))
-
-        settings = (self.problem.model.intercept, data.free.tobytes(), data.weights.tobytes())
-        return remembered(self.problem.design, "ridge", settings, compute) if data.loss.quadratic else compute()
+    def _start(self) -> Array:
+        return self._pilot.lasso if self.problem.data.loss.quadratic else self._pilot.fit.coef
 
     def _instruments(self, slots: Array) -> Array:
-        return self._every_instrument[:, slots]
+        data = self.problem.data
+        root = np.sqrt(data.weights)[:, None]
+        settings = (self.problem.model.intercept, data.free.tobytes(), data.weights.tobytes())
+        every = remembered(self.problem.design, "ridge", settings, lambda: ridge_instruments(root * data.X, data.free))
+        return self._root.times(every[:, slots] / root)
 
     def _slack(self, weights: sparse.csr_array, directions: Array) -> Array:
         X = self._working.X
@@ -84,7 +80,7 @@ class RidgeEngine(PublishedEngine):
 
     def describe(self) -> str:
         return (
-            "Ridge estimates were corrected with the lasso as by Bühlmann (2013), with "
+            "Ridge estimates were corrected with a sparse fit as by Bühlmann (2013), with "
             f"{self.options.covariance.words} and an allowance for the remaining bias."
         )
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['whole_factors', 'reference_levels', 'unit_columns', 'near_contrasts', 'principal_axes', 'global_test']
 
-# %% ../../nbs/fit/global_test.ipynb #5e4f156c
+# %% ../../nbs/fit/global_test.ipynb #8a39888e
 import math
 from dataclasses import replace
 from functools import partial
@@ -16,12 +16,13 @@ import numpy as np
 from ..core.bootstrap import simulated_pvalue
 from ..core.checks import Array
 from ..core.parallel import parallel_map, stream
-from ..core.projection import column_norms
+from ..core.projection import column_norms, span
 from ..families.base import has_known_law
 from .box import Box, Finding, Outcome
 from ..inputs.design import remembered
 from ..inputs.factors import reference_level
 from ..inputs.problem import Problem
+from ..inputs.stored import Block
 from ..simulation.chance import Chance, DrawResponses
 
 # %% ../../nbs/fit/global_test.ipynb #a87029c1
@@ -128,7 +129,7 @@ def _geometry(problem: Problem, chance: Chance, slots: Array, n_jobs: int | None
     single = np.asfortranarray(units, np.float32)
     return _Geometry(single, near_contrasts(single, n_jobs), *principal_axes(units))
 
-# %% ../../nbs/fit/global_test.ipynb #06ce1aeb
+# %% ../../nbs/fit/global_test.ipynb #5f6e7c0e
 def _evidence(values: Array) -> Array:
     """Minus the log p-value of each of `values` among them all. Values within rounding of each other are tied."""
     ordered = np.sort(values)
@@ -139,7 +140,8 @@ def _evidence(values: Array) -> Array:
 
 
 def _weighted_evidence(statistics: Array) -> Array:
-    return np.column_stack([_evidence(values) for values in statistics.T]) + np.log(list(_WEIGHTS.values()))
+    weights = list(_WEIGHTS.values())[: statistics.shape[1]]
+    return np.column_stack([_evidence(values) for values in statistics.T]) + np.log(weights)
 
 # %% ../../nbs/fit/global_test.ipynb #814fc077
 def _scheme(box: Box, chance: Chance) -> str:
@@ -156,7 +158,7 @@ def _scheme(box: Box, chance: Chance) -> str:
         return "sign_flips"
     return chance.scheme("permutation") if has_known_law(family) and not problem.weighted else "wild_bootstrap"
 
-# %% ../../nbs/fit/global_test.ipynb #53516027
+# %% ../../nbs/fit/global_test.ipynb #1adc9d3d
 _BATCH = 256  # draws per task; changing it changes every seeded answer
 _GLOBAL_KEY = int.from_bytes(b"any?")
 
@@ -166,27 +168,68 @@ def _draw_batch(batch: int, geometry: _Geometry, draw_responses: DrawResponses, 
     return geometry.statistics(draw_responses(stream(seed, _GLOBAL_KEY, batch), count))
 
 
-def global_test(box: Box, slots: Array) -> Finding:
-    """Test that none of `slots` matters, in a model where every other column is fitted freely."""
+def _dense_statistics(box: Box, chance: Chance, draw_responses: DrawResponses) -> Array:
+    """A row for the observed scores, and then one for each draw."""
     problem = box.problem
-    tested = np.isin(np.arange(problem.data.X.shape[1]), slots)
-    chance = Chance.of(replace(problem, data=replace(problem.data, factors=1.0 * tested)))
-    compute = partial(_geometry, problem, chance, slots, box.n_jobs)
+    tested = chance.data.factors > 0
+    compute = partial(_geometry, problem, chance, np.flatnonzero(tested), box.n_jobs)
     cluster = None if problem.data.cluster is None else problem.data.cluster.tobytes()
     settings = (tested.tobytes(), chance.root.tobytes(), chance.basis.tobytes(), cluster, chance.correlation)
     geometry = remembered(problem.design, "global test", settings, compute)
     if not len(geometry.eigenvalues):
         raise ValueError("The unpenalized columns determine all the others. Name fewer in unpenalized.")
-    scheme = _scheme(box, chance)
     batches = parallel_map(
         _draw_batch,
         range(math.ceil(box.n_draws / _BATCH)),
-        shared=(geometry, getattr(chance, scheme), box.n_draws, box.seed),
+        shared=(geometry, draw_responses, box.n_draws, box.seed),
         n_jobs=box.n_jobs,
         description="Any signal",
     )
-    evidence = _weighted_evidence(np.vstack([geometry.statistics(chance.scores[None]), *batches]))
+    return np.vstack([geometry.statistics(chance.scores[None]), *batches])
+
+# %% ../../nbs/fit/global_test.ipynb #379574b4
+def _block_statistics(block: Block, responses: Array, basis: Array, weights: Array) -> Array:
+    squares = block.squares(weights)
+    lengths = squares - np.sum(block.products(basis) ** 2, axis=1)
+    scores = block.products(responses)
+    scores *= scores
+    scores /= np.where(lengths > 1e-5 * squares, lengths, np.inf)[:, None]
+    return np.array([scores.max(axis=0), scores.sum(axis=0, dtype=float)]).T
+
+
+def _scanned_statistics(box: Box, chance: Chance, draw_responses: DrawResponses) -> Array:
+    model = box.problem.model
+    stored = model.table.values
+    data = chance.data
+    root = chance.root[:, None]
+    basis = chance.basis if data.cluster is None else span(data.X[:, data.free] * root)
+    size = max(min(2**21 // len(stored), 2**22 // stored.width), 16)
+    workers = {"n_jobs": box.n_jobs, "progress": box.engine.options.progress}
+    batches: list[Array] = []
+    for start in range(-1, box.n_draws, size):
+        count = min(size, box.n_draws - start) - (start < 0)
+        responses = draw_responses(stream(box.seed, _GLOBAL_KEY, len(batches)), count)
+        responses = np.vstack([chance.scores, responses]) if start < 0 else responses
+        lengths = column_norms(responses.T)
+        pulled = chance.pulled_back(responses.T / np.where(lengths > 0, lengths, 1))
+        shared = (np.ascontiguousarray(pulled, np.float32), basis * root, chance.root**2)
+        total = np.zeros((len(responses), 2))
+        for found in stored.scan(_block_statistics, shared, model.intercept, description="Any signal", **workers):
+            total = np.c_[np.maximum(total[:, 0], found[:, 0]), total[:, 1] + found[:, 1]]
+        batches.append(total)
+    return np.vstack(batches)
+
+# %% ../../nbs/fit/global_test.ipynb #47acc513
+def global_test(box: Box, slots: Array) -> Finding:
+    """Test that none of `slots` matters, in a model where every other column is fitted freely."""
+    problem = box.problem
+    tested = np.isin(np.arange(problem.data.X.shape[1]), slots)
+    chance = Chance.of(replace(problem, data=replace(problem.data, factors=1.0 * tested)))
+    scheme = _scheme(box, chance)
+    statistics = _scanned_statistics if problem.data.unseen else _dense_statistics
+    evidence = _weighted_evidence(statistics(box, chance, getattr(chance, scheme)))
     strongest = list(_WEIGHTS)[evidence[0].argmax()]
     combined = evidence.max(axis=1)
     outcome = Outcome(float(combined[0]), simulated_pvalue(combined[0], combined[1:]), combined[1:])
-    return Finding(f"Global test by {scheme.replace('_', ' ')} (strongest of four: {strongest})", outcome)
+    count = "two" if problem.data.unseen else "four"
+    return Finding(f"Global test by {scheme.replace('_', ' ')} (strongest of {count}: {strongest})", outcome)

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Interval', 'LinearEstimate', 'linear_bounds', 'interval']
 
-# %% ../../nbs/fit/intervals.ipynb #26feddc3
+# %% ../../nbs/fit/intervals.ipynb #e80ec406
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,16 +112,21 @@ class _Bounds(NamedTuple):
     kind: str = "confidence"
     is_ratio: bool = False
 
-# %% ../../nbs/fit/intervals.ipynb #8706f623
+# %% ../../nbs/fit/intervals.ipynb #4b7ac7e8
 class LinearEstimate:
-    """The estimates of a target's `rows`, on the scale of the linear predictor."""
+    """The estimates of a target's `rows`, on the scale of the linear predictor.
 
-    def __init__(self, box: Box, target: targets.Linear | targets.Prediction) -> None:
+    Unless it `shortens`, the likelihood's shape may only lengthen a side of an interval.
+    """
+
+    def __init__(self, box: Box, target: targets.Linear | targets.Prediction, shortens: bool = True) -> None:
         self.rows = target._rows(box.problem)
         box.require(self.rows.slots, type(target).__name__)
         self._varying = self.rows.weights.any(axis=1)
         weights = self.rows.weights[self._varying]
         self._joint = box.combinations(self.rows.slots, weights) if len(weights) else None
+        if not shortens and self._joint is not None and self._joint.bends is not None:
+            self._joint = replace(self._joint, bends=np.maximum(self._joint.bends, 0))
 
     def values(self, alpha: Any) -> Array:
         """The estimates, lower ends and upper ends. Each row may have an `alpha` of its own."""

@@ -32,11 +32,11 @@ def counted(count: int, noun: str) -> str:
     """A number and its noun, such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
-# %% ../../nbs/fit/paragraph.ipynb #6177b25d
+# %% ../../nbs/fit/paragraph.ipynb #a9172464
 def _model(problem: Problem) -> Iterator[Sentence]:
     data = problem.data
     family = data.family
-    size = f"{counted(len(data.y), 'row')} and {counted(len(problem.model.kept), 'column')}"
+    size = f"{counted(len(data.y), 'row')} and {counted(problem.width, 'column')}"
     bare = ", with no intercept" if family.has_intercept and not problem.has_intercept else ""
     yield Sentence(f"We fitted {family.words} to {size}{bare}.", family.references)
     if problem.event is not None:

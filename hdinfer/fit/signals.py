@@ -87,7 +87,7 @@ def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
 def _largest_error(by_chain: Array) -> float:
     return by_chain.std(axis=0, ddof=1).max(initial=0) / math.sqrt(CHAINS)
 
-# %% ../../nbs/fit/signals.ipynb #66e3b5dc
+# %% ../../nbs/fit/signals.ipynb #9a1624e4
 def _term_columns(terms: ModelTerms) -> Array:
     """A vector of length one for each term. A factor's is its level that is most like the response."""
     X = terms.data.X
@@ -114,7 +114,7 @@ def _run(terms: ModelTerms, level: float, max_size: int, seed: int, short: bool,
         settled = models[:, models.shape[1] // 16 :]  # a chain that started badly may need longer than the warm-up
         drawn = terms.distinct(settled)
         inclusion = inclusion_by_chain(drawn, len(terms.term))
-        sets = pack(drawn, unit_columns, level, max_size)
+        sets = pack(drawn, unit_columns, level, max_size, terms.data.unseen)
         met = _met_by_chain(drawn, sets)
         if (_largest_error(inclusion) < 0.04 and _largest_error(met) < 0.015) or models.shape[1] >= _MOST_SWEEPS:
             break
@@ -129,7 +129,7 @@ def _run(terms: ModelTerms, level: float, max_size: int, seed: int, short: bool,
         )
     return _Run(settled, inclusion.mean(axis=0), sets)
 
-# %% ../../nbs/fit/signals.ipynb #35705c60
+# %% ../../nbs/fit/signals.ipynb #0280b70f
 def _factor_log_odds(terms: ModelTerms, levels: Array, members: Array) -> float:
     """The log odds for adding a factor's `levels` to the model of these drawn `members`."""
     data = terms.data
@@ -149,7 +149,7 @@ def _factor_log_odds(terms: ModelTerms, levels: Array, members: Array) -> float:
         fall = special.chdtri(q, max(special.fdtrc(q, max(n - len(every), 1), fall / q), 1e-300))
     g = np.geomspace(0.5, 512, 11)
     evidence = special.logsumexp(g * fall / (2 + 2 * g) - q / 2 * np.log1p(g), b=1 / len(g))
-    candidates = len(np.unique(terms.term[data.factors > 0])) + len(terms.adjusted)
+    candidates = len(np.unique(terms.term[data.factors > 0])) + len(terms.adjusted) + data.unseen
     return evidence + math.log((np.sum(members < width) + 1) / (candidates + 1))
 
 # %% ../../nbs/fit/signals.ipynb #0363e785

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Regression']
 
-# %% ../../nbs/inputs/regression.ipynb #aebaabb3
+# %% ../../nbs/inputs/regression.ipynb #b1c00f8b
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..families.base import Family, Objective, Root
 from ..families.gaussian import GAUSSIAN
 from ..families.losses import Loss
 
-# %% ../../nbs/inputs/regression.ipynb #df605c90
+# %% ../../nbs/inputs/regression.ipynb #69f8ef47
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The data of one penalised fit. `X` is in Fortran order, so that each column is contiguous."""
@@ -28,13 +29,14 @@ class Regression:
     offset: Array
     weights: Array
     cluster: Array | None = None  # a whole number for each row, shared by rows that may depend on each other
+    unseen: int = 0  # penalised columns that screening has left out of `X`
 
     @classmethod
     def of(cls, X: Array, y: Array, loss: Objective | Loss = GAUSSIAN, **arrays: Array) -> "Regression":
         """A regression with unit `factors`, zero `offset` and unit `weights`, unless they are given."""
         n, p = X.shape
         given = {"y": y, "factors": np.ones(p), "offset": np.zeros(n), "weights": np.ones(n)} | arrays
-        vectors = {name: np.array(vector, dtype=float) for name, vector in given.items()}
+        vectors: dict[str, Any] = {name: np.array(vector, dtype=float) for name, vector in given.items()}
         return cls(X=np.asfortranarray(X, dtype=float), loss=read_family(loss), **vectors)
 
     @property
@@ -56,6 +58,11 @@ class Regression:
     def free(self) -> Array:
         """The positions of the columns that are not penalised."""
         return np.flatnonzero(self.factors == 0)
+
+    @property
+    def candidates(self) -> int:
+        """The number of penalised columns, which every price of a search must count."""
+        return int(np.count_nonzero(self.factors)) + self.unseen
 
     def rows(self, rows: Array) -> "Regression":
         """The same regression on some of its rows."""
@@ -99,4 +106,4 @@ class Regression:
         root = self.root(eta) if root is None else root
         X = root.times(self.X)
         y = root.times(eta - self.offset) + root.residuals(self.scores(eta) if scores is None else scores)
-        return Regression(X, y, GAUSSIAN, self.factors, np.zeros(len(y)), np.ones(len(y)), self.cluster)
+        return replace(self, X=X, y=y, loss=GAUSSIAN, offset=np.zeros(len(y)), weights=np.ones(len(y)))

@@ -67,7 +67,7 @@ class Comparison(Interval):
     def _facts(self) -> dict[str, str]:
         return super()._facts() | ({"p-value": number(self.pvalue)} if self._labels is None else {})
 
-# %% ../../nbs/methods/compare.ipynb #6a676ffc
+# %% ../../nbs/methods/compare.ipynb #42f0c9a3
 def _check_alike(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Linear | Prediction) -> None:
     a, b = fit_a._problem, fit_b._problem
     if (a.data.loss.name, a.event) != (b.data.loss.name, b.event):
@@ -88,7 +88,7 @@ def _check_alike(fit_a: DebiasedFit, fit_b: DebiasedFit, target: Linear | Predic
 
 def _estimate(fit: DebiasedFit, argument: str, target: Linear | Prediction) -> LinearEstimate:
     try:
-        return LinearEstimate(fit._box, target)
+        return LinearEstimate(fit._box, target, shortens=False)
     except ValueError as error:
         raise ValueError(f"In {argument}: {error}") from None
 
@@ -102,7 +102,7 @@ def _stood_for(fit: DebiasedFit, found: LinearEstimate) -> set[Any]:
 
 def _shared_rows(first: Table, second: Table) -> int:
     """How many rows are in both tables, if no row repeats within either."""
-    columns = first.labels.intersection(second.labels, sort=False)
+    columns = first.labels.intersection(second.labels, sort=False)[:2000]  # enough to tell rows apart
     rows = [
         {row.tobytes() for row in table.values[:, table.labels.get_indexer(columns)]} for table in (first, second)
     ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ENGINES', 'columns_of_interest', 'debiased_lasso']
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #84625a27
+# %% ../../nbs/methods/debiased_lasso.ipynb #7f9fb36d
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -22,8 +22,11 @@ from ..engines.classical import classical_engine
 from ..engines.covariance import read_covariance
 from ..engines.published import PublishedEngine
 from ..engines.ridge import RidgeEngine
+from ..engines.screening import screened
 from ..fit import DebiasedFit
 from ..fit.box import Box
+from ..fit.screened import ScreenedFit
+from ..inputs.design import afresh
 from ..inputs.problem import Problem, prepare, require_family
 
 # %% ../../nbs/methods/debiased_lasso.ipynb #ee5a3591
@@ -45,7 +48,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #0e260f6a
+# %% ../../nbs/methods/debiased_lasso.ipynb #45aa4353
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -92,7 +95,8 @@ def debiased_lasso(
         "ridge" is Bühlmann's ridge projection, which allows for its own bias. "bootstrap" takes the published
         estimator's law from a residual bootstrap, or a wild one with `robust=True`; it is for the linear model.
     columns
-        The columns to make inference on; by default all. The others are still adjusted for.
+        The columns to make inference on; by default all. The others are still adjusted for. Name a few, and a matrix
+        of more than 2**25 entries is read where it lies, without a dense copy.
     intercept
         Whether to fit an intercept.
     unpenalized
@@ -154,8 +158,11 @@ def debiased_lasso(
         strata=strata,
         missing=missing,
         robust=robust,
+        focus=columns if method == "auto" else None,
+        workers={"n_jobs": n_jobs, "progress": progress},
     )
     require_family(problem, "debiased_lasso")
+    problem = screened(problem, n_jobs=n_jobs, progress=progress)
     options = Options(
         read_covariance(robust, problem.data.cluster),
         None if penalty_factor is None else check_number("penalty_factor", penalty_factor),
@@ -174,7 +181,7 @@ def debiased_lasso(
     data = problem.data
     repeat = partial(
         debiased_lasso,
-        problem.design,
+        afresh(problem.design, may_screen=False) if data.unseen else problem.design,
         family=data.loss,  # type: ignore[arg-type]
         method=method,
         columns=None if columns is None else problem.model.labels(slots),
@@ -199,4 +206,5 @@ def debiased_lasso(
         "n_draws": n_draws,
         "seed": seed,
     }
-    return DebiasedFit(box, shown, repeat, data.weights, doubts, problem.notes() + engine.notes(), settings)
+    kind = ScreenedFit if data.unseen else DebiasedFit
+    return kind(box, shown, repeat, data.weights, doubts, problem.notes() + engine.notes(), settings)

@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['find_signals']
 
-# %% ../../nbs/methods/find_signals.ipynb #fcdfb9b8
+# %% ../../nbs/methods/find_signals.ipynb #f9af671c
 from typing import Any
 
 from ..core.checks import warn
 from ..core.entry import entry_point
 from ..core.parallel import check_workers, resolve_seed
+from ..engines.screening import screened
 from ..fit.signals import Signals, locate_signals, row_doubts
 from ..inputs.problem import prepare, require_family
 
-# %% ../../nbs/methods/find_signals.ipynb #247d1bd8
+# %% ../../nbs/methods/find_signals.ipynb #180fa5d2
 @entry_point
 def find_signals(
     X: Any,
@@ -75,8 +76,11 @@ def find_signals(
         cluster=cluster,
         strata=strata,
         missing=missing,
+        focus=[],
+        workers={"n_jobs": n_jobs, "progress": progress},
     )
     require_family(problem, "find_signals")
+    problem = screened(problem, n_jobs=n_jobs, progress=progress)
     found = locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)
     warn(*row_doubts(problem, found))
     return found

@@ -191,7 +191,7 @@ def _matched(responses: Array, scores: Array, cluster: Array) -> Array:
         matched += part * (lengths[0] / np.where(lengths > 0, lengths, 1))
     return matched[:, 1:].T
 
-# %% ../../nbs/simulation/chance.ipynb #b6c63ec4
+# %% ../../nbs/simulation/chance.ipynb #f365b5ee
 REFERENCES = ("permutation", "gaussian")
 
 
@@ -239,6 +239,10 @@ class Chance:
         cleared = project_out(self.basis, _whiten(weighted, self.data.cluster, self.correlation))
         cleared[:, column_norms(cleared) <= 1e-7 * column_norms(weighted)] = 0
         return cleared
+
+    def pulled_back(self, responses: Array) -> Array:
+        """Vectors whose products with any column are those of the clear `responses` with its `cleared` form."""
+        return _whiten(responses, self.data.cluster, self.correlation) * self.root[:, None]
 
     @cached_property
     def X(self) -> Array:

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['cluster_sums', 'within_correlation', 'whitened', 'Selection', 'select_in_clusters']
 
-# %% ../../nbs/solvers/clusters.ipynb #36fbc6b2
-from dataclasses import dataclass
+# %% ../../nbs/solvers/clusters.ipynb #38d95e46
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..core.checks import Array
 from ..core.projection import column_norms, independent_columns, project_out, span
+from ..families.base import Objective
 from ..families.gaussian import Gaussian
 from ..inputs.regression import Regression
 from .refit import Refit, refit
@@ -45,7 +46,7 @@ def whitened(values: Array, cluster: Array, rho: float, power: float = -0.5) -> 
     extra = ((1 + (sizes - 1) * rho) ** power - (1 - rho) ** power) / sizes
     return ((1 - rho) ** power * values.T + extra * cluster_sums(values, cluster)[cluster].T).T
 
-# %% ../../nbs/solvers/clusters.ipynb #06d387b3
+# %% ../../nbs/solvers/clusters.ipynb #f72e5739
 @dataclass(frozen=True)
 class _UnitNoise(Gaussian):
     """The working problem of a family that fixes its variance."""
@@ -63,13 +64,18 @@ class Selection(NamedTuple):
     fit: Refit
 
 
+def _like(data: Regression, X: Array, y: Array, loss: Objective) -> Regression:
+    """Independent rows, with the columns' penalties as in `data`."""
+    return replace(Regression.of(X, y, loss, factors=data.factors), unseen=data.unseen)
+
+
 def _whitened_around(data: Regression, columns: Array, fit: Refit) -> Selection:
     _, firsts, cluster, sizes = np.unique(np.asarray(data.cluster), True, True, True)
     working = data.linearised(fit.eta, fit.scores)
     loss = _UnitNoise() if data.family.variance_is_exact else working.loss
     if (data.y == data.y[firsts][cluster]).all():
         X, y = ((cluster_sums(values, cluster).T / sizes).T for values in (working.X, working.y))
-        return Selection(Regression.of(X, y, loss, factors=data.factors), 1.0, columns, fit)
+        return Selection(_like(data, X, y, loss), 1.0, columns, fit)
     pearson = fit.scores / data.root_curvature(fit.eta)
     rho = within_correlation(pearson, cluster)
     X, y, pearson = (whitened(values, cluster, rho) for values in (working.X, working.y, pearson))
@@ -78,7 +84,7 @@ def _whitened_around(data: Regression, columns: Array, fit: Refit) -> Selection:
     varying = by_row > 1e-6 * by_row.max()
     ratios = column_norms(cluster_sums(terms[:, varying], cluster)) / by_row[varying]
     design_effect = max(float(ratios @ ratios) / max(len(ratios), 1), 1.0)
-    return Selection(Regression.of(X, y, loss, factors=data.factors), design_effect, columns, fit)
+    return Selection(_like(data, X, y, loss), design_effect, columns, fit)
 
 
 def select_in_clusters(data: Regression, price: float) -> Selection:

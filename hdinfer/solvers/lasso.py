@@ -77,7 +77,7 @@ def penalty_grid(data: Regression, count: int = 100, ratio: float = 0.01) -> Arr
     largest = np.max(np.abs(gradient[penalised]) / data.factors[penalised], initial=0.0)
     return largest * np.geomspace(1, ratio, count)
 
-# %% ../../nbs/solvers/lasso.ipynb #e0ab0dba
+# %% ../../nbs/solvers/lasso.ipynb #a944fdf9
 @functools.cache
 def quantile_level(n: int, p: int) -> float:
     """Sun and Zhang's penalty for standardised columns and unit noise."""
@@ -87,7 +87,7 @@ def quantile_level(n: int, p: int) -> float:
 
 def usual_level(data: Regression) -> float:
     """That penalty, for the rows and the penalised columns of `data`."""
-    return quantile_level(len(data.y), int(np.count_nonzero(data.factors)))
+    return quantile_level(len(data.y), data.candidates)
 
 
 def scaled_lasso(data: Regression, level: float | None = None) -> tuple[Array, float]:

@@ -17,7 +17,7 @@ from ..core.projection import column_norms, project_out, span
 from .active_set import ActiveSet, any_above, append, descend, empty_set, shortlist
 from .partners import clear_partners
 
-# %% ../../nbs/solvers/nodewise.ipynb #f6d0fa40
+# %% ../../nbs/solvers/nodewise.ipynb #59288560
 _LEAST_RESIDUAL = 1e-3  # as a share of the column's length
 _SHORTLIST = 63
 
@@ -69,7 +69,9 @@ def _refine(
     return moved
 
 
-def _solve_block(targets: Array, columns: Array, single: Array, level: float, partner_df: int) -> tuple[Array, bool]:
+def _solve_block(
+    targets: Array, columns: Array, single: Array, level: float, partner_df: int, unseen: int
+) -> tuple[Array, bool]:
     p, n = columns.shape
     pending = np.arange(len(targets))
     active = empty_set(n, p)
@@ -85,10 +87,10 @@ def _solve_block(targets: Array, columns: Array, single: Array, level: float, pa
         if not len(pending):
             break
     for target, support, residual in zip(targets, members, residuals, strict=True) if partner_df else ():
-        clear_partners(columns, support[: np.argmin(support >= 0)], columns[target], partner_df, residual)
+        clear_partners(columns, support[: np.argmin(support >= 0)], columns[target], partner_df, residual, unseen)
     return residuals, not len(pending) and bool((thresholds > 0).all())
 
-# %% ../../nbs/solvers/nodewise.ipynb #66500820
+# %% ../../nbs/solvers/nodewise.ipynb #2cae5520
 def _adjusted_columns(X: Array, free: Array) -> tuple[Array, Array]:
     """The columns as rows, clear of the free ones and of length sqrt(n); and what each was divided by."""
     adjusted = project_out(span(X[:, free]), X)
@@ -105,25 +107,26 @@ def nodewise_residuals(
     free: Array,
     *,
     partners: bool = False,
+    unseen: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Array:
     """An n x len(targets) matrix: each target column's scaled-lasso residual on all the other columns.
 
     The `free` columns are not penalised. A target that they explain completely has a residual of zero.
-    With `partners`, each target's strong partners are then projected out exactly.
+    With `partners`, each target's strong partners are then projected out exactly, at a bar that counts the `unseen`.
     """
     residuals = np.empty((len(X), len(targets)), order="F")
     is_free = np.isin(targets, free)
     for slot in np.flatnonzero(is_free):
         alone = free[free != targets[slot]]
-        residuals[:, slot] = nodewise_residuals(X, targets[[slot]], level, alone, partners=partners, n_jobs=1)[:, 0]
+        residuals[:, [slot]] = nodewise_residuals(X, targets[[slot]], level, alone, partners=partners, unseen=unseen)
     if is_free.all():
         return residuals
     columns, scales = _adjusted_columns(X, free)
     size = max(16, min(128, 2**22 // X.shape[1], X.shape[1] // 8))
     blocks = np.array_split(np.flatnonzero(~is_free), math.ceil((~is_free).sum() / size))
-    shared = (columns, columns.astype(np.float32), float(level), len(X) - len(free) if partners else 0)
+    shared = (columns, columns.astype(np.float32), float(level), len(X) - len(free) if partners else 0, unseen)
     tasks = [targets[slots] for slots in blocks]
     solutions = parallel_imap(
         _solve_block, tasks, shared=shared, n_jobs=n_jobs, progress=progress, description="Nodewise fits"

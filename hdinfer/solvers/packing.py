@@ -84,15 +84,15 @@ def _smallest_set(
             best = found
     return best, hopeful
 
-# %% ../../nbs/solvers/packing.ipynb #3b161186
+# %% ../../nbs/solvers/packing.ipynb #53ec5bc3
 _MOST_LEADS = 150
 
 
-def pack(models: Array, unit_columns: Array, level: float, most: int) -> list[CredibleSet]:
+def pack(models: Array, unit_columns: Array, level: float, most: int, unseen: int = 0) -> list[CredibleSet]:
     """Disjoint sets of at most `most` candidates that each meet a share `level` of the `models`.
 
     `models` is chains x draws x places, with distinct candidates in a draw and -1 for an empty place.
-    `unit_columns` has a column of length one for each candidate.
+    `unit_columns` has a column of length one for each candidate, but for the `unseen` ones.
     """
     chains, length, _ = models.shape
     flat = models.reshape(chains * length, -1)
@@ -114,7 +114,7 @@ def pack(models: Array, unit_columns: Array, level: float, most: int) -> list[Cr
         if best is None:
             return found
         remaining = max(len(rows) / len(flat) - len(found), 0)
-        if found and (1 - len(best.members) / unit_columns.shape[1]) ** remaining < (1 - level) / 5:
+        if found and (1 - len(best.members) / (unit_columns.shape[1] + unseen)) ** remaining < (1 - level) / 5:
             return found
         found.append(CredibleSet(drawn[best.members], best.probability))
         hopeful &= ~np.isin(leads, best.members)

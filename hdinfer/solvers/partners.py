@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.compiled import compiled, row_dot
 
-# %% ../../nbs/solvers/partners.ipynb #d8386dd2
+# %% ../../nbs/solvers/partners.ipynb #aab92a81
 @compiled
 def _sweep(gram: Array, k: int) -> None:
     """Gauss-Jordan's sweep: enter member k into the regression, or take it out again."""
@@ -28,8 +28,11 @@ def _sweep(gram: Array, k: int) -> None:
 
 
 @compiled
-def clear_partners(columns: Array, support: Array, target: Array, df: int, residual: Array) -> None:
-    """Project out of `residual`, in place, those rows `support` of `columns` that clearly predict `target`."""
+def clear_partners(columns: Array, support: Array, target: Array, df: int, residual: Array, unseen: int = 0) -> None:
+    """Project out of `residual`, in place, those rows `support` of `columns` that clearly predict `target`.
+
+    The bar counts any `unseen` columns too, which screening has left out.
+    """
     size = len(support)
     gram = np.zeros((size + 2, size + 2))  # of the support, the target and the residual
     for i in range(size):
@@ -52,7 +55,7 @@ def clear_partners(columns: Array, support: Array, target: Array, df: int, resid
             if inside[k] and gram[k, size] ** 2 / -gram[k, k] < least:
                 weakest = k
                 least = gram[k, size] ** 2 / -gram[k, k]
-        if least > 2 * math.log(len(columns)) * gram[size, size] / max(df - inside.sum(), 1):
+        if least > 2 * math.log(len(columns) + unseen) * gram[size, size] / max(df - inside.sum(), 1):
             break
         _sweep(gram, weakest)
         inside[weakest] = False

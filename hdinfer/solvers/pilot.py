@@ -44,7 +44,7 @@ def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float
         return 1.0, math.inf
     return math.sqrt(data.dispersion(eta, fitted)), len(data.y) - fitted
 
-# %% ../../nbs/solvers/pilot.ipynb #69211cd4
+# %% ../../nbs/solvers/pilot.ipynb #2952820e
 def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) -> Pilot:
     """The pilot that is this `fit` of `columns`, which span all the others."""
     noise, df = noise_level(data, fit.eta, len(columns))
@@ -55,7 +55,7 @@ def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) ->
 def classical_pilot(data: Regression) -> Pilot | None:
     """The unpenalised fit on every column, or None if the rows are too few."""
     width = data.X.shape[1]
-    if data.loss.rows_per_column * width > data.information:
+    if data.unseen or data.loss.rows_per_column * width > data.information:
         return None
     order = np.argsort(data.factors > 0, kind="stable")
     columns = np.sort(independent_columns(np.asarray(np.linalg.qr(data.visible(), mode="r")), order))
@@ -66,14 +66,14 @@ def classical_pilot(data: Regression) -> Pilot | None:
         fit = refit(data, columns, firth=True)
     return complete_pilot(data, columns, fit, firth)
 
-# %% ../../nbs/solvers/pilot.ipynb #bcafa9dd
+# %% ../../nbs/solvers/pilot.ipynb #e0d86f06
 _RIVAL_DEVIANCE = 10
 _MOST_RIVALS = 3
 
 
 def column_price(data: Regression) -> float:
     """The fall in deviance that a column must bring, to enter a sparse model."""
-    return 2 * math.log(max(int(np.count_nonzero(data.factors)), 2)) + 3
+    return 2 * math.log(max(data.candidates, 2)) + 3
 
 
 def _search(data: Regression, working: Regression, previous: Array, price: float, noise: float | None) -> Array:

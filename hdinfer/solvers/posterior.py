@@ -35,7 +35,7 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #3287a177
+# %% ../../nbs/solvers/posterior.ipynb #23e92be9
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
@@ -67,7 +67,8 @@ def _arrange(
     df = n - basis.shape[1]
     most = min(_MOST_COLUMNS, df // 2, len(slots))
     outliers = min(_MOST_OUTLIERS, len(rows), df // 5)
-    surcharge = max(len(slots), 2.0) ** (1 - penalty_factor)
+    total = len(slots) + data.unseen
+    surcharge = max(total, 2.0) ** (1 - penalty_factor)
     room = most + outliers + 1
     space = Candidates(
         columns=columns,
@@ -76,8 +77,8 @@ def _arrange(
         lengths=np.r_[column_norms(columns.T) ** 2, 1 - np.sum(basis[rows] ** 2, axis=1)],
         scores=np.r_[columns @ y, y[rows]],
         squares=float(y @ y),
-        shares=np.r_[shares[slots] / shares[slots].sum(), np.full(len(rows), 1 / n)],
-        odds=np.array([surcharge * _odds(len(slots), most, room, 1), _odds(n, outliers, room, 2)]),
+        shares=np.r_[shares[slots] / (shares[slots].sum() + data.unseen), np.full(len(rows), 1 / n)],
+        odds=np.array([surcharge * _odds(total, most, room, 1), _odds(n, outliers, room, 2)]),
         typical=np.array(_TYPICAL),
         tail=_TAIL,
     )

@@ -23,7 +23,7 @@ from ..nulls.base import Space
 from ..nulls.equations import read_expression
 from ..nulls.linear import read_weights
 
-# %% ../../nbs/targets/quantities.ipynb #e58f46c7
+# %% ../../nbs/targets/quantities.ipynb #da2afb26
 class Target:
     """A quantity computed from the coefficients."""
 
@@ -62,11 +62,13 @@ class Linear(Target):
         self.a = copy.deepcopy(a)
 
     def _rows(self, problem: Problem) -> Rows:
-        model = problem.model
+        return self._rows_in(Space.of_model(problem.model))
+
+    def _rows_in(self, space: Space) -> Rows:
         if isinstance(self.a, str):
-            slots, weights, constant = read_expression(self.a, Space.of_model(model), "Linear")
+            slots, weights, constant = read_expression(self.a, space, "Linear")
             return Rows(slots, weights[None], np.array([constant]), None)
-        slots, weights = read_weights(self.a, Space.of_model(model), "Linear")
+        slots, weights = read_weights(self.a, space, "Linear")
         return Rows(slots, weights, np.zeros(len(weights)), _labels(self.a, len(weights)))
 
 # %% ../../nbs/targets/quantities.ipynb #3e46f918

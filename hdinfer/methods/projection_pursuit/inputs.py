@@ -103,7 +103,7 @@ def _read_coefficients(given: Any, model: Standardised) -> Array:
         )
     return np.nan_to_num(values)  # a fit's own coefficients are NaN for the columns that left the model
 
-# %% ../../../nbs/methods/projection_pursuit/inputs.ipynb #645145b6
+# %% ../../../nbs/methods/projection_pursuit/inputs.ipynb #f1a4aa85
 def initial_estimate(initial: Any, problem: Problem, pilot: Pilot, seed: int, n_jobs: int | None) -> Array:
     """The coefficients of the model matrix that an `initial=` argument stands for."""
     if isinstance(initial, str):
@@ -113,7 +113,7 @@ def initial_estimate(initial: Any, problem: Problem, pilot: Pilot, seed: int, n_
     model = problem.model
     table = problem.model.table
     if callable(initial):
-        initial = initial(pd.DataFrame(table.values, columns=table.labels, copy=True), data.y.copy())
+        initial = initial(pd.DataFrame(np.array(table.values), columns=table.labels), data.y.copy())
     values = _read_coefficients(initial, model)
     coef = np.zeros(data.X.shape[1])
     used = np.flatnonzero((values != 0) & (model.first_copy >= 0))
