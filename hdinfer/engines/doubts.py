@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['refuse_perfect_fit', 'checked_pilot', 'collinear_note', 'twins_note', 'model_doubts', 'doubts']
 
-# %% ../../nbs/engines/doubts.ipynb #dee0bfa3
+# %% ../../nbs/engines/doubts.ipynb #82d09899
 import numpy as np
 from scipy import special
 
 from ..core.checks import Array, listing
-from ..core.projection import column_norms, independent_columns
+from ..core.projection import column_norms, independent_columns, thin_qr
 from .dependence import dependence_doubts
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
@@ -120,7 +120,7 @@ def _few_events(problem: Problem, columns: Array, fit: Refit) -> str:
         return ""
     return f"There are too few events ({events:.0f}) for the normal approximation. Check with hd.calibrate."
 
-# %% ../../nbs/engines/doubts.ipynb #9d507703
+# %% ../../nbs/engines/doubts.ipynb #407b6b87
 def twins_note(problem: Problem, columns: Array) -> str:
     """A remark on power, if one of the `columns` has a near copy."""
     X = problem.data.X
@@ -143,7 +143,7 @@ def _unequal_variance(problem: Problem, columns: Array, fit: Refit) -> str:
     X = problem.data.X
     n = len(problem.data.y)
     root = np.sqrt(problem.data.weights)
-    spare = 1 - np.sum(np.linalg.qr(X[:, columns] * root[:, None])[0] ** 2, axis=1)
+    spare = 1 - column_norms(thin_qr(X[:, columns] * root[:, None])[0].T) ** 2
     has_residual = spare > 1e-6
     studentised = np.abs(fit.scores / root)[has_residual] / np.sqrt(spare[has_residual])
     spread = np.zeros(n)
@@ -160,7 +160,7 @@ def _unequal_variance(problem: Problem, columns: Array, fit: Refit) -> str:
         "Use robust=True where the method has it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #f410915a
+# %% ../../nbs/engines/doubts.ipynb #c4bc90de
 def _lone_row(problem: Problem, pilot: Pilot) -> str:
     members = pilot.backbone[problem.data.factors[pilot.backbone] > 0]
     levels = [
@@ -173,14 +173,15 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
         return ""
     X = pilot.working.X[:, pilot.backbone]
     y = pilot.working.y
-    weights = np.linalg.solve(X.T @ X, X.T)
-    coef = weights @ y
-    lengths = column_norms(weights.T)
+    inverse = np.linalg.inv(X.T @ X)
+    coef = inverse @ (y @ X)
+    lengths = np.sqrt(np.abs(np.diag(inverse)))
     clear = np.isin(pilot.backbone, members) & (np.abs(coef) > 3 * pilot.noise * lengths)
     if not clear.any():
         return ""
     members = pilot.backbone[clear]
-    shares = (weights[clear] / lengths[clear, None]) ** 2 + weights[clear] * (y - X @ coef) / coef[clear, None]
+    weights = inverse[clear] @ X.T
+    shares = (weights / lengths[clear, None]) ** 2 + weights * (y - X @ coef) / coef[clear, None]
     if shares.max() <= 0.5:
         return ""
     member, row = np.unravel_index(shares.argmax(), shares.shape)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FreePart', 'member_columns', 'Ensemble', 'Estimates', 'estimates']
 
-# %% ../../nbs/solvers/averaging.ipynb #eefeb442
+# %% ../../nbs/solvers/averaging.ipynb #b286224a
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from ..core.checks import Array
-from ..core.projection import column_norms, independent_columns, project_out
+from ..core.projection import column_norms, independent_columns, project_out, thin_qr
 from ..inputs.regression import Regression
 
-# %% ../../nbs/solvers/averaging.ipynb #41a1c8af
+# %% ../../nbs/solvers/averaging.ipynb #ab1f3250
 class FreePart(NamedTuple):
     """A least-squares problem, with its free columns factorised."""
 
@@ -30,7 +30,7 @@ class FreePart(NamedTuple):
     @classmethod
     def of(cls, working: Regression) -> "FreePart":
         free = independent_columns(working.X, working.free)
-        basis, triangle = np.linalg.qr(working.X[:, free])
+        basis, triangle = thin_qr(working.X[:, free])
         return cls(working.X, working.y, free, basis, np.linalg.solve(triangle, basis.T).T)
 
 
@@ -43,10 +43,10 @@ def member_columns(X: Array, members: Array) -> Array:
     vectors[members[is_row] - width, np.flatnonzero(is_row)] = 1
     return vectors
 
-# %% ../../nbs/solvers/averaging.ipynb #2a7b269f
+# %% ../../nbs/solvers/averaging.ipynb #38c7e5bf
 class _Model(NamedTuple):
     places: Array  # of its independent members, in the union
-    basis: Array  # of those, clear of the free columns
+    basis: Array  # of those, clear of the free columns, in the coordinates of the frame
     inverse: Array  # takes a value for each member to the coordinates of the direction that has those products
 
 
@@ -60,6 +60,7 @@ class Ensemble:
         self.y = project_out(part.basis, part.y)
         cleared = project_out(part.basis, self.vectors)
         cleared *= column_norms(cleared) > 1e-7 * column_norms(self.vectors)
+        self.frame, cleared = np.linalg.qr(cleared)
         self.models = []
         for members in models:
             places = independent_columns(cleared, np.searchsorted(self.union, members))
@@ -74,9 +75,11 @@ class Ensemble:
     @cached_property
     def variances(self) -> Array:
         """Each model's estimate of the noise variance."""
-        return np.array([np.sum(project_out(model.basis, self.y) ** 2) for model in self.models]) / self.df
+        inside = self.y @ self.frame
+        fits = (self.frame @ (model.basis @ (inside @ model.basis)) for model in self.models)
+        return np.array([np.sum((self.y - fit) ** 2) for fit in fits]) / self.df
 
-# %% ../../nbs/solvers/averaging.ipynb #9567de7a
+# %% ../../nbs/solvers/averaging.ipynb #0e84acbd
 class Estimates(NamedTuple):
     """For k quantities under m models."""
 
@@ -112,11 +115,12 @@ def estimates(ensemble: Ensemble, weights: sparse.csr_array, instruments: Array 
     v = np.zeros_like(u) if instruments is None else project_out(part.basis, instruments)
     whole = np.array([_dots(u, u), _dots(u, v), _dots(v, v), ensemble.y @ u, ensemble.y @ v])
     values, variances, gammas, unidentified = np.empty((4, len(ensemble.models), len(own)))
+    framed_u, framed_v, framed_y = (ensemble.frame.T @ vectors for vectors in (u, v, ensemble.y))
     coordinates = []
     for m, model in enumerate(ensemble.models):
-        qu = model.basis.T @ u
-        qv = model.basis.T @ v
-        qy = ensemble.y @ model.basis
+        qu = model.basis.T @ framed_u
+        qv = model.basis.T @ framed_v
+        qy = framed_y @ model.basis
         uu, uv, vv, uy, vy = whole - [_dots(qu, qu), _dots(qu, qv), _dots(qv, qv), qy @ qu, qy @ qv]
         w = model.inverse @ wanted[model.places]
         short = own - _dots(w, qu) - uv
@@ -127,5 +131,5 @@ def estimates(ensemble: Ensemble, weights: sparse.csr_array, instruments: Array 
         coordinates.append(w - qv - gamma * qu)
     direction += v + gammas.mean(axis=0) * u
     bases = np.hstack([model.basis for model in ensemble.models]) / len(values)
-    direction += (np.vstack(coordinates).T @ bases.T).T
+    direction += (np.vstack(coordinates).T @ bases.T @ ensemble.frame.T).T
     return Estimates(values, variances, direction, unidentified.mean(axis=0))

@@ -5,19 +5,30 @@
 # %% auto #0
 __all__ = ['nodewise_residuals']
 
-# %% ../../nbs/solvers/nodewise.ipynb #6105d72d
+# %% ../../nbs/solvers/nodewise.ipynb #9a23e3c0
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.compiled import compiled
+from ..core.memory import check_memory
 from ..core.parallel import parallel_imap
 from ..core.projection import column_norms, project_out, span
-from .active_set import ActiveSet, any_above, append, descend, empty_set, shortlist
-from .partners import clear_partners
+from hdinfer.solvers.active_set import (
+    ActiveSet,
+    add_rows,
+    any_above,
+    append,
+    descend,
+    descend_on_gram,
+    empty_set,
+    shortlist,
+)
+from .partners import clear_partners, partner_shares
 
-# %% ../../nbs/solvers/nodewise.ipynb #59288560
+# %% ../../nbs/solvers/nodewise.ipynb #2bdd033b
 _LEAST_RESIDUAL = 1e-3  # as a share of the column's length
 _SHORTLIST = 63
 
@@ -70,7 +81,7 @@ def _refine(
 
 
 def _solve_block(
-    targets: Array, columns: Array, single: Array, level: float, partner_df: int, unseen: int
+    targets: Array, columns: Array, single: Array, level: float, partner_df: int, unseen: int = 0
 ) -> tuple[Array, bool]:
     p, n = columns.shape
     pending = np.arange(len(targets))
@@ -90,7 +101,72 @@ def _solve_block(
         clear_partners(columns, support[: np.argmin(support >= 0)], columns[target], partner_df, residual, unseen)
     return residuals, not len(pending) and bool((thresholds > 0).all())
 
-# %% ../../nbs/solvers/nodewise.ipynb #2cae5520
+# %% ../../nbs/solvers/nodewise.ipynb #13fe0cdb
+def _gram_rows(start: int, columns: Array) -> Array:
+    return columns[start : start + 256] @ columns[: start + 256].T
+
+
+def _gram_if_cheaper(columns: Array, count: int, n_jobs: int | None, progress: bool | None) -> Array | None:
+    """The Gram matrix, if it pays for `count` targets and there is room."""
+    p, n = columns.shape
+    if min(n, p) < 500 or 2 * count < p or p > 8 * n or 8 * p * p > 2**30:
+        return None
+    with suppress(MemoryError):
+        check_memory(8 * p * (p + 6 * n), "The Gram matrix", "Work from the columns.")
+        gram = np.empty((p, p))
+        starts = range(0, p, 256)
+        blocks = parallel_imap(
+            _gram_rows, starts, shared=(columns,), n_jobs=n_jobs, progress=progress, description="Products"
+        )
+        for start, block in zip(starts, blocks, strict=True):
+            gram[start : start + 256, : start + 256] = block
+            gram[:start, start : start + 256] = block[:, :start].T
+        return gram
+    return None
+
+
+@compiled
+def _fit_on_gram(active: ActiveSet, gram: Array, n: int, target: int, level: float, scores: Array) -> bool:
+    """Leave one target's lasso in `active`, and its residual's products in `scores`. Returns whether it converged."""
+    factors = np.full(len(gram), 1.0)
+    threshold = n * level
+    active.size[0] = 0
+    active.is_member[:] = False
+    active.is_member[target] = True  # so that it is never shortlisted
+    for _ in range(500):
+        for column in range(len(gram)):
+            scores[column] = gram[target, column]
+        add_rows(gram, active.members[: active.size[0]], active.coef, -1.0, scores)
+        candidates = shortlist(scores, factors, active.is_member, 0.7 * threshold, 2 * _SHORTLIST + 1)
+        if not any_above(scores, factors, candidates, threshold * (1 + 2e-9) + 2e-12 * n):
+            return True
+        threshold = descend_on_gram(active, gram, n, target, candidates, _LEAST_RESIDUAL * level, level)
+        if threshold < 0:
+            break
+    return False
+
+
+def _solve_on_gram(
+    targets: Array, columns: Array, gram: Array, level: float, partner_df: int, unseen: int = 0
+) -> tuple[Array, bool]:
+    p, n = columns.shape
+    active = empty_set(n, p)
+    residuals = columns[targets]
+    scores = np.empty(p)
+    converged = True
+    for target, residual in zip(targets, residuals, strict=True):
+        converged &= _fit_on_gram(active, gram, n, target, level, scores)
+        support = active.members[: active.size[0]]
+        coef = active.coef[: len(support)]
+        if partner_df:
+            held = np.append(support, [target, target])
+            products = gram[held[:, None], held]
+            products[-1] = scores[held]
+            coef = coef + partner_shares(products, partner_df, p + unseen)
+        add_rows(columns, support, coef, -1.0, residual)
+    return residuals, converged
+
+# %% ../../nbs/solvers/nodewise.ipynb #2a5317f0
 def _adjusted_columns(X: Array, free: Array) -> tuple[Array, Array]:
     """The columns as rows, clear of the free ones and of length sqrt(n); and what each was divided by."""
     adjusted = project_out(span(X[:, free]), X)
@@ -126,10 +202,12 @@ def nodewise_residuals(
     columns, scales = _adjusted_columns(X, free)
     size = max(16, min(128, 2**22 // X.shape[1], X.shape[1] // 8))
     blocks = np.array_split(np.flatnonzero(~is_free), math.ceil((~is_free).sum() / size))
-    shared = (columns, columns.astype(np.float32), float(level), len(X) - len(free) if partners else 0, unseen)
+    gram = _gram_if_cheaper(columns, len(targets), n_jobs, progress)
+    solve, products = (_solve_block, columns.astype(np.float32)) if gram is None else (_solve_on_gram, gram)
+    shared = (columns, products, float(level), len(X) - len(free) if partners else 0, unseen)
     tasks = [targets[slots] for slots in blocks]
     solutions = parallel_imap(
-        _solve_block, tasks, shared=shared, n_jobs=n_jobs, progress=progress, description="Nodewise fits"
+        solve, tasks, shared=shared, n_jobs=n_jobs, progress=progress, description="Nodewise fits"
     )
     converged = True
     for slots, (block, solved) in zip(blocks, solutions, strict=True):

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Pilot', 'noise_level', 'complete_pilot', 'classical_pilot', 'column_price', 'sparse_pilot', 'overdispersed_weights']
 
-# %% ../../nbs/solvers/pilot.ipynb #e6723676
+# %% ../../nbs/solvers/pilot.ipynb #720fe794
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.projection import column_norms, independent_columns
+from ..core.projection import clear_triangle, column_norms, independent_columns
 from ..inputs.regression import Regression
 from .clusters import select_in_clusters
 from .lasso import scaled_lasso
@@ -44,7 +44,7 @@ def noise_level(data: Regression, eta: Array, fitted: int) -> tuple[float, float
         return 1.0, math.inf
     return math.sqrt(data.dispersion(eta, fitted)), len(data.y) - fitted
 
-# %% ../../nbs/solvers/pilot.ipynb #2952820e
+# %% ../../nbs/solvers/pilot.ipynb #e772499a
 def complete_pilot(data: Regression, columns: Array, fit: Refit, firth: bool) -> Pilot:
     """The pilot that is this `fit` of `columns`, which span all the others."""
     noise, df = noise_level(data, fit.eta, len(columns))
@@ -57,8 +57,11 @@ def classical_pilot(data: Regression) -> Pilot | None:
     width = data.X.shape[1]
     if data.unseen or data.loss.rows_per_column * width > data.information:
         return None
-    order = np.argsort(data.factors > 0, kind="stable")
-    columns = np.sort(independent_columns(np.asarray(np.linalg.qr(data.visible(), mode="r")), order))
+    visible = data.visible()
+    columns = np.arange(width)
+    if clear_triangle(visible) is None:
+        order = np.argsort(data.factors > 0, kind="stable")
+        columns = np.sort(independent_columns(np.asarray(np.linalg.qr(visible, mode="r")), order))
     firth = 10 * len(columns) > data.information
     fit = refit(data, columns, firth=firth)
     if not fit.converged:

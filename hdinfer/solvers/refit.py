@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Refit', 'refit']
 
-# %% ../../nbs/solvers/refit.ipynb #6d7794d5
+# %% ../../nbs/solvers/refit.ipynb #fc3351f6
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array
+from ..core.projection import clear_triangle
 from ..families.base import Family
 from ..inputs.regression import Regression
 
@@ -36,7 +37,15 @@ def _newton_state(data: Regression, eta: Array, firth: bool) -> tuple[float, Arr
         scores = scores + root.leverage_scores(whitened)
     return objective, scores, linalg.cho_solve((factor, True), scores @ data.X, check_finite=False)
 
-# %% ../../nbs/solvers/refit.ipynb #e447f6d9
+# %% ../../nbs/solvers/refit.ipynb #352b8e7e
+def _least_squares(X: Array, y: Array) -> Array:
+    triangle = clear_triangle(X)
+    if triangle is None:
+        return np.linalg.lstsq(X, y)[0]
+    coef = linalg.cho_solve((triangle, False), y @ X)
+    return coef + linalg.cho_solve((triangle, False), (y - X @ coef) @ X)  # what rounding left
+
+
 def refit(
     data: Regression, columns: Array, *, firth: bool = False, start: Array | None = None, tolerance: float = 1e-8
 ) -> Refit:
@@ -47,7 +56,7 @@ def refit(
         return Refit(coef, data.offset, data.scores(data.offset), True)
     if data.loss.quadratic:
         plain = few.linearised(few.offset)
-        coef[columns] = np.linalg.lstsq(plain.X, plain.y)[0]
+        coef[columns] = _least_squares(plain.X, plain.y)
         eta = data.predictor(coef)
         return Refit(coef, eta, data.scores(eta), True)
     if start is not None:
