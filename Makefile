@@ -77,5 +77,5 @@ $(BIN)/pip:
 
 .venv-bench/peers.stamp:
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet hidimstat==0.4.0 econml==0.17.1 abess==0.4.11 skglm==0.5
+	.venv-bench/bin/pip install --quiet hidimstat==0.4.0 econml==0.17.1 abess==0.4.11 skglm==0.5 pyblip==0.4.2 tqdm ecos
 	@touch $@

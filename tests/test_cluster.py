@@ -122,6 +122,29 @@ def test_a_stopped_worker_changes_nothing(cluster, tmp_path, fatal):
     assert np.array_equal(remote, [solve(target, design, None)[1] for target in range(30)])
 
 
+def test_a_screened_table_gives_the_local_answers_when_a_worker_is_lost(cluster, monkeypatch):
+    monkeypatch.setattr("hdinfer.inputs.stored.LARGE", 0)
+    genotypes = np.random.default_rng(0).integers(0, 3, (100, 9000), np.int8)
+    y = hd.datasets.simulate_response(genotypes[:, [8000]], [1], rng=1)
+
+    def answers():
+        fit = hd.debiased_lasso(genotypes, y, columns=[5, 8000], n_draws=99, rng=0)
+        return fit.summary().to_dict(), fit.test(hd.nulls.Sparsity(0)).draws.tolist(), fit.signals().table.to_dict()
+
+    def stop_at_the_next_scan():
+        from hdinfer.inputs import stored
+
+        stored.DenseBlock.products = lambda *_: os._exit(1)
+
+    local = answers()
+    cluster.wait_for_workers(2, timeout=120)
+    doomed, process = next(iter(cluster.run(os.getpid).items()))
+    cluster.run(stop_at_the_next_scan, workers=[doomed])
+    with on_dask():
+        assert answers() == local
+    assert process not in cluster.run(os.getpid).values()
+
+
 def test_processes_map_one_copy_and_compile_nothing_new():
     def solve(target, columns, single):
         residual = nodewise._solve_block(np.array([target]), columns, single, 0.6, 0)[0]

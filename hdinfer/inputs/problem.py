@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'with_columns', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #07747566
+# %% ../../nbs/inputs/problem.ipynb #3dab510e
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_flag, check_option, listing, warn
-from ..core.projection import column_norms, project_out, span
+from ..core.projection import clear_triangle, column_norms, project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective
 from ..families.binomial import TRIALS
@@ -28,7 +28,7 @@ from .row_labels import read_cluster, read_strata, sandwich_units, take_labels
 from .tables import Table, check_stored, reference_doubts
 from .vectors import read_classes, read_vector
 
-# %% ../../nbs/inputs/problem.ipynb #5cbc3bd5
+# %% ../../nbs/inputs/problem.ipynb #cd7270e0
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked regression, and what is needed to put labels and units back on its results."""
@@ -56,8 +56,8 @@ class Problem:
 
     @property
     def width(self) -> int:
-        """The number of columns in the model."""
-        return len(self.model.kept) + self.data.unseen
+        """The number of columns in the model. A screened table has not been searched for copies."""
+        return len(self.model.first_copy if self.data.unseen else self.model.kept)
 
     def notes(self) -> tuple[str, ...]:
         """What every result should say about the input."""
@@ -132,7 +132,7 @@ def _row_weights(sample_weight: Any, loss: Objective, response: _Response) -> Ar
     own = loss.read_weights(response)
     return weights if own is None else weights * own
 
-# %% ../../nbs/inputs/problem.ipynb #9448f32a
+# %% ../../nbs/inputs/problem.ipynb #ebfda66a
 def _penalty_factors(model: Standardised, unpenalized: Any) -> Array:
     n, width = model.matrix.shape
     factors = np.ones(width)
@@ -161,6 +161,8 @@ def _refuse_leaked_outcome(model: Standardised, y: Array) -> None:
 
 def check_independent(model: Standardised, slots: Array, argument: str) -> None:
     """Refuse columns of the model matrix that are linear combinations of the ones before them."""
+    if clear_triangle(model.matrix[:, slots]) is not None:
+        return
     pivots = np.abs(np.diag(np.linalg.qr(model.matrix[:, slots], mode="r")))
     redundant = slots[: len(pivots)][pivots < 1e-6 * np.sqrt(len(model.matrix))]
     if redundant.size:

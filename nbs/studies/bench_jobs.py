@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -134,27 +135,102 @@ def path(X, y, who, family, gap=1e-5):
     return {"seconds": seconds, "gap": reached}
 
 
-def further_response(X, y):
+def in_products(X, y, n_jobs=2):
+    """All coefficients, and one single-precision X'X on the same cores, taken in blocks that fit in memory."""
     import hdinfer as hd
 
-    design = hd.Design(X)
-    hd.debiased_lasso(design, y).summary()
-    works = {
-        "first fit": lambda: hd.debiased_lasso(X, y),
-        "further fit": lambda: hd.debiased_lasso(design, y),
-        "first fit and summary": lambda: hd.debiased_lasso(X, y).summary(),
-        "further fit and summary": lambda: hd.debiased_lasso(design, y).summary(),
-    }
-    return {name: timed(work, 3)[0] for name, work in works.items()}
+    single = np.asfortranarray(X, np.float32)
+    out = np.empty((1024, X.shape[1]), np.float32)
+
+    def product():
+        for start in range(0, X.shape[1], 1024):
+            block = single[:, start : start + 1024]
+            np.matmul(block.T, single, out=out[: block.shape[1]])
+
+    hd.debiased_lasso(X[:100, :300], y[:100]).summary()
+    unit = timed(product, 3)[0]
+    seconds = timed(lambda: hd.debiased_lasso(X, y, n_jobs=n_jobs, rng=0).summary())[0]
+    return {"seconds": seconds, "products": seconds / unit}
 
 
-def calibration(X, y):
+def groups(X, y):
+    """The time of the tree, and the memory that it adds to the fit's."""
     import hdinfer as hd
 
-    fit, summary = (
-        timed(work, 5)[0] for work in (lambda: hd.debiased_lasso(X, y), lambda: hd.debiased_lasso(X, y).summary())
-    )
-    return {"first fit": fit, "first fit and summary": summary, "calibrate": timed(lambda: hd.calibrate(X, rng=0))[0]}
+    fit = hd.debiased_lasso(X, y, rng=0)
+    fit.summary()
+    tracemalloc.start()
+    seconds = timed(fit.groups)[0]
+    return {"seconds": seconds, "MiB added": tracemalloc.get_traced_memory()[1] / 2**20}
+
+
+SUSIE = """
+a <- commandArgs(TRUE); numbers <- function(name) readBin(file.path(a[1], name), "double", 1e8)
+y <- numbers("y.bin"); X <- matrix(numbers("X.bin"), length(y), byrow = TRUE); loaded <- loadNamespace("susieR")
+seconds <- system.time(fit <- suppressMessages(susieR::susie(X, y)))[["elapsed"]]
+cat(seconds, length(fit$sets$cs))
+"""
+
+
+def sets(X, y, who, n_jobs=1):
+    """Sets of columns, each method with its defaults; pyblip with four chains of 1,000."""
+    if who == "susieR":
+        folder = Path(sys.argv[2])
+        X.tofile(folder / "X.bin")
+        y.tofile(folder / "y.bin")
+        seconds, count = subprocess.check_output(["Rscript", "-e", SUSIE, folder]).split()
+        return {"seconds": float(seconds), "sets": int(count)}
+    if who == "pyblip":
+        import pyblip
+
+        def work():
+            model = pyblip.linear.LinearSpikeSlab(X=np.ascontiguousarray(X), y=y - y.mean())
+            model.sample(N=1000, chains=4)
+            return pyblip.blip.BLiP(samples=model.betas, q=0.05, error="fdr", verbose=False)
+    else:
+        import hdinfer as hd
+
+        def work():
+            return hd.find_signals(X, y, n_jobs=n_jobs, rng=0).table
+
+        hd.find_signals(X[:50, :100], y[:50])
+    seconds, found = timed(work)
+    return {"seconds": seconds, "sets": len(found)}
+
+
+def panel(X, y, who):
+    """Two coefficients of the wage panel, with an effect for each of its 545 people."""
+    import statsmodels.formula.api as smf
+
+    import hdinfer as hd
+
+    X, y = hd.datasets.wage_panel()
+    X = X[["union", "married"]].astype(float).reset_index("person").astype({"person": "category"})
+    if who == "statsmodels":
+        return {"seconds": timed(lambda: smf.ols("y ~ union + married + person", X.assign(y=y.values)).fit().bse, 3)[0]}
+    return {"seconds": timed(lambda: hd.debiased_lasso(X, y.values, columns=["union", "married"]).summary(), 3)[0]}
+
+
+def calibration(X, y, n_jobs):
+    import hdinfer as hd
+
+    hd.calibrate(X, replicates=2, n_jobs=1)
+    return {"seconds": timed(lambda: hd.calibrate(X, replicates=400, rng=0, n_jobs=n_jobs))[0]}
+
+
+def in_place(X, y, path):
+    """The sets, intervals for their lead columns and the global test, on the table saved at `path`."""
+    from scipy import sparse
+
+    import hdinfer as hd
+
+    X = sparse.load_npz(path) if path.endswith(".npz") else np.load(path)
+    size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
+    for_sets, found = timed(lambda: hd.find_signals(X, y, rng=0).table)
+    for_intervals, fit = timed(lambda: hd.debiased_lasso(X, y, columns=found["lead"].tolist(), rng=0))
+    for_test, test = timed(lambda: fit.test(hd.nulls.Sparsity(0)))
+    times = {"sets, s": for_sets, "intervals, s": for_intervals, "global test, s": for_test}
+    return times | {"sets": len(found), "p-value": test.pvalue, "table, MiB": size / 2**20}
 
 
 def chance(X, y, who, size, draws):
@@ -175,18 +251,6 @@ def chance(X, y, who, size, draws):
     explained = best_fits(X, responses, [size], who)[:, 0]
     seconds = timed(lambda: hd.spurious_fit_null(X, size, draws, search=who, rng=0), 3)[0]
     return {"seconds": seconds / draws, "R²": np.mean(explained / np.sum(responses**2, axis=1))}
-
-
-def partial_penalized(X, y, family):
-    from sklearn import linear_model
-
-    import hdinfer as hd
-
-    peer = linear_model.LassoCV(cv=10)
-    if family == "binomial":
-        peer = linear_model.LogisticRegressionCV(cv=10, l1_ratios=[1], solver="liblinear")
-    ours = timed(lambda: hd.partial_penalized_test(X, y, hd.nulls.Zero([0, 1]), family=family, rng=0), 3)[0]
-    return {"hdinfer": ours, "scikit-learn": timed(lambda: peer.fit(X, y), 3 if family == "gaussian" else 1)[0]}
 
 
 def method(X, y, name):
