@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['undetermined', 'ClassicalEngine', 'classical_engine']
 
-# %% ../../nbs/engines/classical.ipynb #07118638
+# %% ../../nbs/engines/classical.ipynb #0645588f
 import numpy as np
 from scipy import linalg
 
 from ..core.checks import Array, listing
-from ..core.projection import column_norms, independent_columns, project_out, span, thin_qr
+from ..core.projection import column_norms, independent_columns, project_out, span
 from .base import Engine, Models, Options
 from .covariance import Residuals
 from .doubts import collinear_note, doubts, refuse_perfect_fit
@@ -30,7 +30,7 @@ def undetermined(X: Array, independent: Array) -> Array:
         vectors[redundant, np.arange(len(redundant))] = -1
     return span(vectors)
 
-# %% ../../nbs/engines/classical.ipynb #dd471179
+# %% ../../nbs/engines/classical.ipynb #8f1d922d
 class ClassicalEngine(Engine):
     """The unpenalised fit. If `profiled`, a small-sample fit gets lopsided intervals."""
 
@@ -42,7 +42,7 @@ class ClassicalEngine(Engine):
         refuse_perfect_fit(problem, pilot.backbone, pilot.fit.coef, pilot.noise)
         self._pilot = pilot
         self._profiled = profiled and pilot.firth and not problem.data.loss.quadratic
-        self._basis, self._triangle = thin_qr(pilot.working.X[:, pilot.backbone])
+        self._basis, self._triangle = pilot.qr
         self._undetermined = undetermined(problem.data.visible(), pilot.backbone)
         self.noise = pilot.noise
         self.models = Models(pilot.backbone, pilot.backbone, pilot.backbone)

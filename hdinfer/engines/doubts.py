@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = ['refuse_perfect_fit', 'checked_pilot', 'collinear_note', 'twins_note', 'model_doubts', 'doubts']
 
-# %% ../../nbs/engines/doubts.ipynb #82d09899
+# %% ../../nbs/engines/doubts.ipynb #731b92e8
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import special
 
 from ..core.checks import Array, listing
-from ..core.projection import column_norms, independent_columns, thin_qr
+from ..core.projection import column_norms, independent_columns, project_out, thin_qr
 from .dependence import dependence_doubts
 from ..inputs.problem import Problem
 from ..inputs.regression import Regression
@@ -120,7 +123,7 @@ def _few_events(problem: Problem, columns: Array, fit: Refit) -> str:
         return ""
     return f"There are too few events ({events:.0f}) for the normal approximation. Check with hd.calibrate."
 
-# %% ../../nbs/engines/doubts.ipynb #407b6b87
+# %% ../../nbs/engines/doubts.ipynb #68022b58
 def twins_note(problem: Problem, columns: Array) -> str:
     """A remark on power, if one of the `columns` has a near copy."""
     X = problem.data.X
@@ -137,13 +140,14 @@ def twins_note(problem: Problem, columns: Array) -> str:
     )
 
 
-def _unequal_variance(problem: Problem, columns: Array, fit: Refit) -> str:
+def _unequal_variance(problem: Problem, columns: Array, fit: Refit, pilot: Pilot | None = None) -> str:
     if not problem.data.loss.quadratic:
         return ""
     X = problem.data.X
     n = len(problem.data.y)
     root = np.sqrt(problem.data.weights)
-    spare = 1 - column_norms(thin_qr(X[:, columns] * root[:, None])[0].T) ** 2
+    basis = (thin_qr(X[:, columns] * root[:, None]) if pilot is None else pilot.qr)[0]
+    spare = 1 - column_norms(basis.T) ** 2
     has_residual = spare > 1e-6
     studentised = np.abs(fit.scores / root)[has_residual] / np.sqrt(spare[has_residual])
     spread = np.zeros(n)
@@ -160,7 +164,7 @@ def _unequal_variance(problem: Problem, columns: Array, fit: Refit) -> str:
         "Use robust=True where the method has it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #c4bc90de
+# %% ../../nbs/engines/doubts.ipynb #d68d3fd3
 def _lone_row(problem: Problem, pilot: Pilot) -> str:
     members = pilot.backbone[problem.data.factors[pilot.backbone] > 0]
     levels = [
@@ -171,17 +175,17 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
     members = np.setdiff1d(members, np.concatenate([members[:0], *levels]))
     if not problem.data.loss.quadratic or not len(members):
         return ""
-    X = pilot.working.X[:, pilot.backbone]
+    basis, triangle = pilot.qr
     y = pilot.working.y
-    inverse = np.linalg.inv(X.T @ X)
-    coef = inverse @ (y @ X)
-    lengths = np.sqrt(np.abs(np.diag(inverse)))
+    inverse = np.linalg.inv(triangle)
+    coef = inverse @ (y @ basis)
+    lengths = column_norms(inverse.T)
     clear = np.isin(pilot.backbone, members) & (np.abs(coef) > 3 * pilot.noise * lengths)
     if not clear.any():
         return ""
     members = pilot.backbone[clear]
-    weights = inverse[clear] @ X.T
-    shares = (weights / lengths[clear, None]) ** 2 + weights * (y - X @ coef) / coef[clear, None]
+    weights = inverse[clear] @ basis.T
+    shares = (weights / lengths[clear, None]) ** 2 + weights * project_out(basis, y) / coef[clear, None]
     if shares.max() <= 0.5:
         return ""
     member, row = np.unravel_index(shares.argmax(), shares.shape)
@@ -190,7 +194,7 @@ def _lone_row(problem: Problem, pilot: Pilot) -> str:
         "One outlier would look the same: check that row, or refit without it."
     )
 
-# %% ../../nbs/engines/doubts.ipynb #c826c1ff
+# %% ../../nbs/engines/doubts.ipynb #d2c322d2
 def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
     data = problem.data
     changes, scores = data.family.drift(data.y, fit.eta, data.weights, data.X[:, columns])
@@ -204,12 +208,16 @@ def _drifting_effect(problem: Problem, columns: Array, fit: Refit) -> str:
     )
 
 
-def model_doubts(problem: Problem, columns: Array, fit: Refit, *, robust: bool, profiled: bool) -> tuple[str, ...]:
-    """The doubts that this `fit` of a few `columns` raises.
+def model_doubts(
+    problem: Problem, columns: Array, fit: Refit, *, robust: bool, profiled: bool, pilot: Pilot | None = None
+) -> tuple[str, ...]:
+    """The doubts that this `fit` of a few `columns` raises. If it is a `pilot`'s, its factors are reused.
 
     A `robust` covariance allows for any variances, and `profiled` intervals for the separation of some rows.
     """
-    checks = [_few_events] if robust else [_few_events, _overdispersion, _unequal_variance]
+    checks: list[Callable[[Problem, Array, Refit], str]] = [_few_events]
+    if not robust:
+        checks += [_overdispersion, partial(_unequal_variance, pilot=pilot)]
     checks.append(_drifting_effect)
     if not profiled or _fits_every_row(problem.data, columns, fit):
         checks.insert(0, _separation)
@@ -219,7 +227,7 @@ def model_doubts(problem: Problem, columns: Array, fit: Refit, *, robust: bool, 
 
 def doubts(problem: Problem, pilot: Pilot, *, robust: bool = False, profiled: bool = False) -> tuple[str, ...]:
     """Every reason to doubt a method that rests on this one pilot."""
-    found = model_doubts(problem, pilot.backbone, pilot.fit, robust=robust, profiled=profiled)
+    found = model_doubts(problem, pilot.backbone, pilot.fit, robust=robust, profiled=profiled, pilot=pilot)
     checks = [_dependence, _crowding] if robust else [_dependence, _crowding, _lone_row]
     found += tuple(filter(None, (check(problem, pilot) for check in checks)))
     if found or pilot.fit.converged:

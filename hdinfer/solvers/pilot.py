@@ -5,21 +5,22 @@
 # %% auto #0
 __all__ = ['Pilot', 'noise_level', 'complete_pilot', 'classical_pilot', 'column_price', 'sparse_pilot', 'overdispersed_weights']
 
-# %% ../../nbs/solvers/pilot.ipynb #720fe794
+# %% ../../nbs/solvers/pilot.ipynb #f01c4ff7
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.projection import clear_triangle, column_norms, independent_columns
+from ..core.projection import clear_triangle, column_norms, independent_columns, thin_qr
 from ..inputs.regression import Regression
 from .clusters import select_in_clusters
 from .lasso import scaled_lasso
 from .refit import Refit, refit
 from .stepwise import price_moves, stepwise
 
-# %% ../../nbs/solvers/pilot.ipynb #39348f7e
+# %% ../../nbs/solvers/pilot.ipynb #ac1fba6b
 @dataclass(frozen=True, eq=False)
 class Pilot:
     """A first fit, and the least-squares problem around it."""
@@ -35,6 +36,11 @@ class Pilot:
     df: float  # of the noise level; infinite where the family fixes it
     complete: bool = False  # whether the backbone spans every column
     firth: bool = True
+
+    @cached_property
+    def qr(self) -> tuple[Array, Array]:
+        """The factors of the backbone's columns, in the working problem."""
+        return thin_qr(self.working.X[:, self.backbone])
 
 
 
