@@ -20,11 +20,11 @@ demo: .venv/runtime.stamp  ## Analyse the two shipped data sets
 test: .venv/dev.stamp  ## Run the notebooks at the quick profile, then pytest
 	find nbs -name '*.ipynb' ! -path '*/.*' ! -path nbs/studies/benchmark.ipynb | sort \
 		| HDINFER_PROFILE=quick xargs -n 1 -P 2 $(BIN)/nbdev-test --n-workers 0 --do-print
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 # Its machine code is kept apart, or each numba would overwrite the other's.
 test-oldest: .venv-oldest/test.stamp  ## Run pytest with every dependency at its lower bound
-	NUMBA_CACHE_DIR='$(CURDIR)/.venv-oldest/compiled' .venv-oldest/bin/pytest -q
+	NUMBA_CACHE_DIR='$(CURDIR)/.venv-oldest/compiled' .venv-oldest/bin/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/dev.stamp  ## Run ruff and mypy
 	$(BIN)/ruff check .

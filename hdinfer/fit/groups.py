@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Groups', 'find_groups']
 
-# %% ../../nbs/fit/groups.ipynb #18c25c23
+# %% ../../nbs/fit/groups.ipynb #9ea023de
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,6 @@ import pandas as pd
 from scipy.cluster import hierarchy
 
 from ..core.checks import Array, listing
-from ..core.memory import check_memory
 from ..core.parallel import parallel_map
 from ..core.plots import plot_tree
 from ..core.projection import column_norms
@@ -25,10 +24,9 @@ from .claims import claim_test
 from ..nulls.base import place
 from ..nulls.linear import Zero
 
-# %% ../../nbs/fit/groups.ipynb #d5a959ad
-def _tree(X: Array) -> Array:
+# %% ../../nbs/fit/groups.ipynb #edfbfe82
+def _exact_tree(X: Array) -> Array:
     p = X.shape[1]
-    check_memory(8 * p**2, f"The tree of {p:,} columns", "Fit with columns= to group fewer of them.")
     unit = X / column_norms(X)
     distances = np.empty(p * (p - 1) // 2)
     filled = 0
@@ -36,6 +34,53 @@ def _tree(X: Array) -> Array:
         for row, products in enumerate(unit[:, start : start + 256].T @ unit[:, start:]):
             distances[filled : (filled := filled + len(products) - row - 1)] = 1 - np.abs(products[row + 1 :])
     return hierarchy.linkage(np.maximum(distances, 0, out=distances), "average") if p > 1 else np.empty((0, 4))
+
+# %% ../../nbs/fit/groups.ipynb #8748f552
+_EXACT_COLUMNS = 5000
+_RENEWED = 128
+
+
+def _tree_of_means(X: Array) -> Array:
+    p = X.shape[1]
+    means = np.ascontiguousarray(X.T, np.float32) / column_norms(X).astype(np.float32)[:, None]
+    nodes = np.arange(p)
+    sizes = np.ones(p, int)  # zero for a row that has joined another
+    nearest = np.full(p, -1)  # -1 where the likeness is only a bound
+    likeness = np.full(p, np.inf)
+    joins: list[tuple[int, int, float, int]] = []
+    while len(joins) < p - 1:
+        stale = np.flatnonzero((nearest < 0) & (sizes > 0))
+        rows = stale[np.argsort(-likeness[stale], kind="stable")[:_RENEWED]]
+        products = np.abs(means[rows] @ means.T)
+        products[:, sizes == 0] = -1
+        products[np.arange(len(rows)), rows] = -1
+        nearest[rows] = products.argmax(axis=1)
+        likeness[rows] = products.max(axis=1)
+
+        joined = np.zeros(len(means), bool)
+        for one in np.flatnonzero((nearest >= 0) & (likeness >= likeness[nearest] - 1e-6)):
+            other = nearest[one]
+            if joined[one] or joined[other]:
+                continue
+            size = sizes[one] + sizes[other]
+            sign = -1 if means[one] @ means[other] < 0 else 1
+            means[one] = (sizes[one] * means[one] + sign * sizes[other] * means[other]) / size
+            joins.append((nodes[one], nodes[other], max(1 - likeness[one], 0), size))
+            nodes[one] = p + len(joins) - 1
+            sizes[[one, other]] = size, 0
+            joined[[one, other]] = True
+        nearest[joined | joined[nearest]] = -1
+
+        if (alive := sizes > 0).mean() < 0.8:
+            nearest = np.where(nearest < 0, -1, np.cumsum(alive)[nearest] - 1)
+            means = means[alive]
+            likeness = likeness[alive]
+            nodes, sizes, nearest = (part[alive] for part in (nodes, sizes, nearest))
+    return np.array(joins, float)
+
+
+def _tree(X: Array) -> Array:
+    return _exact_tree(X) if X.shape[1] <= _EXACT_COLUMNS else _tree_of_means(X)
 
 # %% ../../nbs/fit/groups.ipynb #f4203ae3
 def _root_pvalue(box: Box) -> float:

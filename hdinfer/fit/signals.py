@@ -73,10 +73,11 @@ class Signals(Report):
             return None
         return self.table.drop(columns="lead").assign(columns=[listing(names, 3) for names in self._names])
 
-# %% ../../nbs/fit/signals.ipynb #f4bae1dc
+# %% ../../nbs/fit/signals.ipynb #f2acd1a0
 _WARM_UP = 30
 _FIRST_SWEEPS = 800
 _MOST_SWEEPS = 6400
+_MOST_WORK = 6e9  # for each chain: some seconds
 
 
 def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
@@ -87,7 +88,7 @@ def _met_by_chain(models: Array, sets: list[CredibleSet]) -> Array:
 def _largest_error(by_chain: Array) -> float:
     return by_chain.std(axis=0, ddof=1).max(initial=0) / math.sqrt(CHAINS)
 
-# %% ../../nbs/fit/signals.ipynb #9a1624e4
+# %% ../../nbs/fit/signals.ipynb #b31603d2
 def _term_columns(terms: ModelTerms) -> Array:
     """A vector of length one for each term. A factor's is its level that is most like the response."""
     X = terms.data.X
@@ -105,18 +106,28 @@ class _Run(NamedTuple):
     sets: list[CredibleSet]
 
 
+def _warm_up(sampler: Sampler) -> int:
+    """Let the models reach their size, and return the most sweeps that can then be afforded."""
+    sampler.draw(_WARM_UP)
+    before = 0
+    while sampler.cost > max(1.5 * before, _MOST_WORK / _MOST_SWEEPS):  # a costly run must know what it will cost
+        before = sampler.cost
+        sampler.draw(_WARM_UP)
+    return int(np.clip(_MOST_WORK / sampler.cost, 200, _MOST_SWEEPS))
+
+
 def _run(terms: ModelTerms, level: float, max_size: int, seed: int, short: bool, **workers: Any) -> _Run:
     sampler = Sampler(terms.data, terms.shares, seed, **workers)
     unit_columns = _term_columns(terms)
-    sampler.draw(_WARM_UP)
-    models = sampler.draw(_FIRST_SWEEPS)
+    most = _warm_up(sampler)
+    models = sampler.draw(min(_FIRST_SWEEPS, most))
     while True:
         settled = models[:, models.shape[1] // 16 :]  # a chain that started badly may need longer than the warm-up
         drawn = terms.distinct(settled)
         inclusion = inclusion_by_chain(drawn, len(terms.term))
         sets = pack(drawn, unit_columns, level, max_size, terms.data.unseen)
         met = _met_by_chain(drawn, sets)
-        if (_largest_error(inclusion) < 0.04 and _largest_error(met) < 0.015) or models.shape[1] >= _MOST_SWEEPS:
+        if (_largest_error(inclusion) < 0.04 and _largest_error(met) < 0.015) or 2 * models.shape[1] > most:
             break
         if short:
             warn("The run was cut short.")

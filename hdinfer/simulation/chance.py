@@ -6,16 +6,17 @@
 __all__ = ['DrawResponses', 'CHANCE_SEARCHES', 'REFERENCES', 'searched_fits', 'chance_draws', 'r_squared', 'find_strata',
            'split_pattern', 'baseline_numbers', 'follows_large_rows', 'group_means', 'two_point', 'Chance']
 
-# %% ../../nbs/simulation/chance.ipynb #7e58b3b6
+# %% ../../nbs/simulation/chance.ipynb #ccece881
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import linalg
 
 from ..core.checks import Array, check_count, check_option, warn
-from ..core.parallel import parallel_map, stream
+from ..core.parallel import parallel_map, single_blas_thread, stream
 from ..core.projection import column_norms, project_out, span
 from ..families.base import Family, has_known_law
 from ..inputs.problem import Problem
@@ -26,7 +27,7 @@ from ..solvers.convex_fit import convex_fit
 from ..solvers.lamm import lamm_fits
 from ..solvers.lasso import baseline_fit
 
-# %% ../../nbs/simulation/chance.ipynb #8d2b982e
+# %% ../../nbs/simulation/chance.ipynb #9a0c8cbd
 DrawResponses = Callable[[np.random.Generator, int], Array]
 CHANCE_SEARCHES = (*SEARCHES, "lamm")
 _BATCH = 128  # draws per task; changing it changes every seeded answer
@@ -38,13 +39,27 @@ def searched_fits(X: Array, responses: Array, sizes: Sequence[int] | Array, sear
     return lamm_fits(X, responses, sizes) if search == "lamm" else best_fits(X, responses, sizes, search)
 
 
+def _rotated_draws(draw_responses: DrawResponses, basis: Array, rng: np.random.Generator, count: int) -> Array:
+    responses = draw_responses(rng, count)
+    inside = responses @ basis
+    rest = column_norms(responses.T) ** 2 - column_norms(inside.T) ** 2
+    return np.c_[inside, np.sqrt(np.maximum(rest, 0))]
+
+
+@single_blas_thread()
+def _shortened(X: Array, draw_responses: DrawResponses) -> tuple[Array, DrawResponses]:
+    """The same columns and draws, in one more dimension than there are columns."""
+    basis, triangle = linalg.qr(X, mode="economic")
+    return np.vstack([triangle, np.zeros(X.shape[1])]), partial(_rotated_draws, draw_responses, basis)
+
+
 def _search_batch(
     batch: int, X: Array, draw_responses: DrawResponses, sizes: Array, n_draws: int, seed: int, search: str
 ) -> tuple[Array, Array]:
     responses = draw_responses(stream(seed, _CHANCE_KEY, batch), min(_BATCH, n_draws - batch * _BATCH))
     return searched_fits(X, responses, sizes, search), np.sum(responses**2, axis=1)
 
-# %% ../../nbs/simulation/chance.ipynb #7a541e34
+# %% ../../nbs/simulation/chance.ipynb #527de30c
 def chance_draws(
     X: Array,
     draw_responses: DrawResponses,
@@ -60,6 +75,8 @@ def chance_draws(
 
     `draw_responses(rng, count)` must be picklable and give `count` rows. Those and `X` are clear of the free columns.
     """
+    if len(X) > 2 * X.shape[1] and search != "lamm":
+        X, draw_responses = _shortened(X, draw_responses)
     batches = parallel_map(
         _search_batch,
         range(math.ceil(check_count("n_draws", n_draws) / _BATCH)),

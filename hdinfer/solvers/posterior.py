@@ -35,12 +35,21 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #23e92be9
+# %% ../../nbs/solvers/posterior.ipynb #bc6b99f4
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
     order = np.argsort(-np.abs(keys))
     return order, np.where(keys[order] < 0, -1.0, 1.0)
+
+
+def _kept_products(columns: Array, rows: Array) -> Array:
+    p, n = columns.shape
+    known = columns if n >= 1000 and p**2 <= 2**27 else columns[: max(n, 2**22 // max(p, 1))]
+    products = np.empty((len(known), p + len(rows)))
+    np.matmul(known, columns.T, out=products[:, :p])
+    products[:, p:] = known[:, : len(rows)]
+    return products
 
 
 def _arrange(
@@ -63,7 +72,6 @@ def _arrange(
     columns *= signs[:, None]
 
     rows = np.arange(n if trims and not family.variance_is_exact else 0)
-    known = columns[: max(n, 2**22 // max(len(slots), 1))]
     df = n - basis.shape[1]
     most = min(_MOST_COLUMNS, df // 2, len(slots))
     outliers = min(_MOST_OUTLIERS, len(rows), df // 5)
@@ -73,7 +81,7 @@ def _arrange(
     space = Candidates(
         columns=columns,
         basis=np.ascontiguousarray(basis.T),
-        products=np.hstack([known @ columns.T, known[:, rows]]),
+        products=_kept_products(columns, rows),
         lengths=np.r_[column_norms(columns.T) ** 2, 1 - np.sum(basis[rows] ** 2, axis=1)],
         scores=np.r_[columns @ y, y[rows]],
         squares=float(y @ y),
@@ -121,7 +129,7 @@ def _run_round(
     chain = Chain(*map(np.array, start))
     return chain, advance(space, law, chain, sweeps, steps, stream(*key))
 
-# %% ../../nbs/solvers/posterior.ipynb #f98de649
+# %% ../../nbs/solvers/posterior.ipynb #97ef8bc8
 class Sampler:
     """Draws models of `data`, whose penalised columns have prior weights in proportion to `shares`."""
 
@@ -146,6 +154,11 @@ class Sampler:
         self._workers: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
         self._rounds = 0
         self._steps = 6
+
+    @property
+    def cost(self) -> int:
+        """The work of one sweep of one chain, at the models' present size: steps x members x candidates."""
+        return self._steps**2 * len(self._space.lengths)
 
     def draw(self, sweeps: int) -> Array:
         """The next models: chains x sweeps x places. An entry is a column, their number plus a row, or -1."""
