@@ -173,5 +173,5 @@ def test_a_read_only_memory_map_compiles_nothing_new(tmp_path):
 
 
 def test_a_huge_sparse_matrix_is_refused():
-    with pytest.raises(MemoryError, match=r"dense copy of X needs [\d,.]+ GiB.*Drop the columns"):
-        hd.Design(sparse.coo_array((10**6, 10**7)))
+    with pytest.raises(MemoryError, match=r"dense copies of X .* needs [\d,.]+ GiB.*columns="):
+        hd.debiased_lasso(sparse.coo_array((10**6, 10**7)), np.arange(10**6))

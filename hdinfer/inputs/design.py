@@ -121,13 +121,13 @@ class Standardised:
             sentence += " The first copy stands for its group."
         return sentence
 
-# %% ../../nbs/inputs/design.ipynb #0d63c9af
+# %% ../../nbs/inputs/design.ipynb #fe792053
 def standardise(table: Table, intercept: bool, held: Array | None = None) -> Standardised:
     """The model matrix of all the columns, or of the sorted positions `held`."""
-    check_stored(table)
     if held is None and isinstance(table.values, Stored):
         n, p = table.values.shape
         check_memory(48.0 * n * p, f"this method, with its dense copies of X ({n:,} x {p:,}),", Stored.remedy)
+    check_stored(table)
     values = np.asarray(table.values) if held is None else table.values.take(held)
     n, p = values.shape
     matrix = np.ones((n, p + intercept), order="F")
