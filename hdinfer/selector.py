@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SelectSignificant']
 
-# %% ../nbs/selector.ipynb #f6c7b6bf
+# %% ../nbs/selector.ipynb #55d4c29d
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .core.checks import Array, check_count, check_number, check_option
 from .inputs.columns import as_pandas, is_foreign
-from .inputs.design import Design, standardised
+from .inputs.design import Design
 from .methods.debiased_lasso import debiased_lasso
 from .methods.find_signals import find_signals
 
@@ -49,7 +49,7 @@ def _readable(data: Any, name: str) -> Any:
     """`data` in a form whose labels every version of scikit-learn can read."""
     return as_pandas(data, name) if is_foreign(data) else data
 
-# %% ../nbs/selector.ipynb #d93983c7
+# %% ../nbs/selector.ipynb #08696fac
 class SelectSignificant(SelectorMixin, BaseEstimator):
     """Keep the columns whose debiased coefficient differs from zero, after adjusting for the number of tests.
 
@@ -151,7 +151,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         judge = self._judge_sets if self.by == "sets" else self._judge_columns
         support, doubt = judge(design, response, options)
         if self.unpenalized is not None:
-            support[standardised(design, True).table.positions(self.unpenalized, "unpenalized")] = True
+            support[design._table.positions(self.unpenalized, "unpenalized")] = True
         support[np.lexsort((doubt, ~support))[: self.min_features]] = True
         self._support = support
         return self

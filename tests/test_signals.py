@@ -156,3 +156,12 @@ def test_steep_counts():
     X = rng.standard_normal((60, 100))
     y = rng.poisson(np.exp(2 + 2 * X[:, 0] + X[:, 1]))
     assert sorted(hd.find_signals(X, y, "poisson", rng=0).table["columns"]) == [[0], [1]]
+
+
+def test_of_two_sets_of_one_size_the_surer_is_reported():
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((100, 12))
+    X[:, :4] = rng.standard_normal((100, 1)) + 0.1 * X[:, :4]
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    y = 0.7 * (X[:, 0] + X[:, 8]) + rng.standard_normal(100)
+    assert list(map(sorted, hd.find_signals(X, y, rng=0).table["columns"])) == [[8], [0, 1, 2, 3]]

@@ -113,6 +113,47 @@ def test_a_method_that_needs_the_dense_table_gets_it_or_says_how_large_it_is(mon
             call()
 
 
+def test_one_wild_response_hides_no_signal():
+    y = np.where(np.arange(150) == 3, 999, Y)
+    assert sorted(map(sorted, hd.find_signals(BYTES, y, rng=0).table["columns"])) == [[300, 4000], [2600]]
+
+
+def test_a_looser_nodewise_fit_gets_its_partners_too():
+    X = BYTES[:, :3000]
+    options = {"columns": [10, 2600], "nodewise_factor": 0.7}
+    table, whole = (hd.debiased_lasso(form, Y, **options).summary() for form in (X, pd.DataFrame(X)))
+    assert (np.abs(table["estimate"] - whole["estimate"]) < 0.25 * whole["se"]).all()
+
+
+def test_a_tall_table_keeps_its_classical_fit(monkeypatch):
+    monkeypatch.setattr("hdinfer.inputs.problem._SCREENED_WIDTH", 10)
+    assert hd.debiased_lasso(LATENT[:, :70], Y, columns=[0]).settings["classical"]
+
+
+def test_dropped_rows_leave_a_table_in_its_own_form():
+    y = np.where(np.arange(150) == 3, np.nan, Y)
+    fit = hd.debiased_lasso(sparse.csc_array(BYTES), y, columns=iter([300]), missing="drop")
+    assert "Dropped 1 of 150" in fit.notes[0] and sparse.issparse(fit._problem.model.table.values.matrix)
+    small = np.where(np.eye(150, 1), -127, BYTES[:, :5]).astype(np.int8)
+    assert "Dropped 2 of 150" in hd.debiased_lasso(small, y, missing="drop").notes[0]
+
+
+def test_later_questions_refuse_a_changed_table_or_an_unnamed_column():
+    X = BYTES.copy()
+    fit = hd.debiased_lasso(X, Y, columns=[300])
+    with pytest.raises(ValueError, match="x8, which columns= left out"):
+        fit.test(hd.nulls.Zero([8, 300]))
+    X[:] = X[::-1]
+    with pytest.raises(ValueError, match="X has changed"):
+        fit.test(hd.nulls.Sparsity(0))
+
+
+def test_a_constant_of_ones_own_centres_the_scans():
+    X = np.c_[BYTES + 1000.0, np.ones(150)]
+    fit = hd.debiased_lasso(X, Y, columns=[0], unpenalized=[5000], intercept=False, n_draws=199, rng=0)
+    assert fit.test(hd.nulls.Sparsity(0)).pvalue == 1 / 200
+
+
 def test_a_screened_fit_prints_and_reports(tmp_path):
     fit = hd.debiased_lasso(BYTES, Y, columns=[300, 2600], n_draws=199, rng=0)
     assert "Scans of the whole table" in repr(fit) and len(fit.groups().table) == 2

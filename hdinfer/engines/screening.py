@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['screened']
 
-# %% ../../nbs/engines/screening.ipynb #a4b66fb3
+# %% ../../nbs/engines/screening.ipynb #45e82de3
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.checks import Array, gathered_warnings, warn
+from ..core.checks import Array, gathered_warnings
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..inputs.problem import Problem, with_columns
 from ..inputs.regression import Regression
-from ..inputs.stored import Block, Stored
+from ..inputs.stored import Block
 from ..solvers.clusters import whitened, within_correlation
-from ..solvers.lasso import usual_level
+from ..solvers.lasso import baseline_fit, usual_level
 from ..solvers.nodewise import nodewise_residuals
 from ..solvers.pilot import Pilot, column_price, sparse_pilot
 
@@ -53,8 +54,8 @@ def _judge(block: Block, probes: _Probes) -> Array:
     pull = np.abs(nodewise).max(axis=1, initial=0) / np.sqrt(where_left(beyond_free))
     return np.array([np.maximum(joining, replacing.max(axis=1, initial=0)), pull], np.float32)
 
-# %% ../../nbs/engines/screening.ipynb #15ba059b
-def _probes(data: Regression, pilot: Pilot, focus: Array) -> _Probes:
+# %% ../../nbs/engines/screening.ipynb #b15d58bd
+def _probes(data: Regression, pilot: Pilot, focus: Array, level: float) -> _Probes:
     root = data.root_curvature(pilot.fit.eta)
     X = data.X * root[:, None]
     free = independent_columns(X, data.free)
@@ -68,54 +69,70 @@ def _probes(data: Regression, pilot: Pilot, focus: Array) -> _Probes:
     if data.cluster is not None:  # shared noise can hide an effect that shows within the clusters
         within = whitened(residuals[0], data.cluster, within_correlation(residuals[0], data.cluster), -1)
         residuals.append(project_out(basis, within) * np.linalg.norm(residuals[0]) / np.linalg.norm(within))
-    nodewise = nodewise_residuals(X, focus, usual_level(data), data.free) if len(focus) else X[:, :0]
+    nodewise = nodewise_residuals(X, focus, level, data.free) if len(focus) else X[:, :0]
     nodewise = project_out(span(X[:, np.setdiff1d(free, focus)]), nodewise)
     lengths = column_norms(nodewise)
     vectors = np.column_stack([basis, *residuals, nodewise / np.where(lengths > 0, lengths, 1)]) * root[:, None]
     sizes = (len(free), len(model) - len(free), len(residuals))
     return _Probes(vectors, root**2, *sizes, leaving, fitted @ leaving / pilot.noise)
 
-# %% ../../nbs/engines/screening.ipynb #b4f7fbd8
+# %% ../../nbs/engines/screening.ipynb #743b8b57
 def _best(values: Array, least: float, count: int) -> Array:
     above = np.flatnonzero(values > least)
     return above[np.argsort(-values[above], kind="stable")[:count]]
 
 
-def screened(problem: Problem, **workers: Any) -> Problem:
-    """The `problem` with its working set grown. One that holds all of its table is returned as it is."""
-    stored = problem.model.table.values
+def _with_and_without_outliers(data: Regression) -> list[Regression]:
+    if not data.family.noise_is_estimated:
+        return [data]
+    fitted = data.predictor(baseline_fit(data))
+    left = data.y - fitted
+    middle = np.median(left)
+    reach = 7.5 * np.median(np.abs(left - middle))  # five standard deviations of a normal
+    if reach == 0 or np.abs(left - middle).max() <= reach:
+        return [data]
+    return [data, replace(data, y=fitted + np.clip(left, middle - reach, middle + reach))]
+
+
+def _scan(problem: Problem, data: Regression, level: float, **workers: Any) -> tuple[Array, set[str]]:
+    """The promise and the pull of every column, and the model that they were judged against."""
+    model = problem.model
+    focus = np.unique(model.slots(problem.focus[model.first_copy[problem.focus] >= 0]))
+    with gathered_warnings():  # the method's own fit will say what matters
+        pilot = sparse_pilot(data)
+        probes = _probes(data, pilot, focus, level)
+    found = model.table.values.scan(_judge, (probes,), data.is_centred, description="Screening", **workers)
+    return np.hstack(list(found)), set(model.names(pilot.backbone))
+
+# %% ../../nbs/engines/screening.ipynb #6e6a88b2
+def screened(problem: Problem, nodewise_factor: float = 1.0, **workers: Any) -> tuple[Problem, tuple[str, ...]]:
+    """The `problem` with its working set grown, and a doubt if that fell short. A whole table stays as it is."""
     if not problem.data.unseen:
-        return problem
-    assert isinstance(stored, Stored)
+        return problem, ()
     held = problem.model.held
-    focus = problem.focus
-    most = len(held) + int(np.clip(2**23 // len(stored), 150, 4000))
+    level = nodewise_factor * usual_level(problem.data)
+    most = len(held) + int(np.clip(2**23 // len(problem.data.y), 150, 4000))
     step = (most - len(held)) // 8
     backbone = None
     for _ in range(16):
         data = problem.data
-        with gathered_warnings():  # the method's own fit will say what matters
-            pilot = sparse_pilot(data)
-            varying = focus[problem.model.first_copy[focus] >= 0]
-            probes = _probes(data, pilot, np.unique(problem.model.slots(varying)))
-        found = stored.scan(_judge, (probes,), problem.model.intercept, description="Screening", **workers)
-        promise, pull = np.hstack(list(found))
+        scans = [_scan(problem, view, level, **workers) for view in _with_and_without_outliers(data)]
+        promise, pull = np.max([found for found, _ in scans], axis=0)
         promise[held] = pull[held] = 0
 
-        members = set(problem.model.names(pilot.backbone))
+        members = [members for _, members in scans]
         is_new = members != backbone
         backbone = members
         hopeful = _best(promise, 0 if is_new else column_price(data) - 6, step)
-        partners = _best(pull, 0.9 * usual_level(data), step)
-        unsettled = promise.max() > column_price(data) or pull.max() > usual_level(data)
+        partners = _best(pull, 0.9 * level, step)
+        unsettled = promise.max() > column_price(data) or pull.max() > level
         grown = np.union1d(held, np.r_[hopeful, partners])
         if len(grown) > most or not (is_new or unsettled):
             break
         held = grown
         problem = with_columns(problem, held)
-    if unsettled:
-        warn(
-            f"More columns seem to matter than the {len(held):,} that screening can hold, so the result may be wrong. "
-            "Name fewer in columns=, or analyse a part of X, such as one chromosome, at a time."
-        )
-    return problem
+    doubt = (
+        f"More columns seem to matter than the {len(held):,} that screening can hold, so the result may be wrong. "
+        "Name fewer in columns=, or analyse a part of X, such as one chromosome, at a time."
+    )
+    return problem, (doubt,) if unsettled else ()

@@ -187,7 +187,7 @@ def _dense_statistics(box: Box, chance: Chance, draw_responses: DrawResponses) -
     )
     return np.vstack([geometry.statistics(chance.scores[None]), *batches])
 
-# %% ../../nbs/fit/global_test.ipynb #379574b4
+# %% ../../nbs/fit/global_test.ipynb #a4303a3b
 def _block_statistics(block: Block, responses: Array, basis: Array, weights: Array) -> Array:
     squares = block.squares(weights)
     lengths = squares - np.sum(block.products(basis) ** 2, axis=1)
@@ -198,8 +198,7 @@ def _block_statistics(block: Block, responses: Array, basis: Array, weights: Arr
 
 
 def _scanned_statistics(box: Box, chance: Chance, draw_responses: DrawResponses) -> Array:
-    model = box.problem.model
-    stored = model.table.values
+    stored = box.problem.model.table.values
     data = chance.data
     root = chance.root[:, None]
     basis = chance.basis if data.cluster is None else span(data.X[:, data.free] * root)
@@ -214,7 +213,7 @@ def _scanned_statistics(box: Box, chance: Chance, draw_responses: DrawResponses)
         pulled = chance.pulled_back(responses.T / np.where(lengths > 0, lengths, 1))
         shared = (np.ascontiguousarray(pulled, np.float32), basis * root, chance.root**2)
         total = np.zeros((len(responses), 2))
-        for found in stored.scan(_block_statistics, shared, model.intercept, description="Any signal", **workers):
+        for found in stored.scan(_block_statistics, shared, data.is_centred, description="Any signal", **workers):
             total = np.c_[np.maximum(total[:, 0], found[:, 0]), total[:, 1] + found[:, 1]]
         batches.append(total)
     return np.vstack(batches)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScreenedFit']
 
-# %% ../../nbs/fit/screened.ipynb #b14c78e8
+# %% ../../nbs/fit/screened.ipynb #c8135566
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array, gathered_warnings
+from ..core.checks import Array, gathered_warnings, listing
 from ..core.results import TestResult
 from . import DebiasedFit
 from .intervals import Interval
@@ -23,7 +23,7 @@ from ..simulation.planting import run_as_given
 from ..simulation.verdict import Calibration
 from ..targets.quantities import Linear, Target
 
-# %% ../../nbs/fit/screened.ipynb #913a69aa
+# %% ../../nbs/fit/screened.ipynb #0e327b01
 @dataclass(frozen=True, repr=False, eq=False)
 class ScreenedFit(DebiasedFit):
     """What `debiased_lasso` returns for named columns of a large table. It has the methods of any fit."""
@@ -41,16 +41,23 @@ class ScreenedFit(DebiasedFit):
         every = np.arange(len(model.first_copy))
         return Space(model.table, model.intercept, every, every)
 
-    def _were_named(self, slots: Array) -> bool:
-        return bool(np.isin(slots - self._problem.model.intercept, self._shown).all())
+    def _is_own(self, slots: Array, subject: str) -> bool:
+        """Whether these `slots` of the whole table are all named columns. Refuses any that the dense fit would."""
+        model = self._problem.model
+        others = np.setdiff1d(slots - model.intercept, self._shown)
+        if 0 < np.sum(others >= 0) < len(model.first_copy) / 2:
+            names = listing(map(model.table.name, others[others >= 0]), 3)
+            raise ValueError(f"{subject} needs {names}, which columns= left out. Refit with them.")
+        return not len(others)
 
     def test(self, null: Null, simultaneous: bool = False) -> TestResult:
         is_global = isinstance(null, Sparsity) and null.s == 0
-        is_own = is_global or not isinstance(null, Null) or self._were_named(null._claim(self._every_column).slots)
+        is_own = is_global or not isinstance(null, Null)
+        is_own = is_own or self._is_own(null._claim(self._every_column).slots, "The null")
         return super().test(null, simultaneous) if is_own and not simultaneous else self._dense.test(null, simultaneous)
 
     def interval(self, target: Target, alpha: float = 0.05) -> Interval:
-        if isinstance(target, Linear) and self._were_named(target._rows_in(self._every_column).slots):
+        if isinstance(target, Linear) and self._is_own(target._rows_in(self._every_column).slots, "Linear"):
             return super().interval(target, alpha)
         return self._dense.interval(target, alpha)
 

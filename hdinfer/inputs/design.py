@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Standardised', 'standardise', 'Design', 'remembered', 'standardised', 'afresh']
 
-# %% ../../nbs/inputs/design.ipynb #2d40da7b
+# %% ../../nbs/inputs/design.ipynb #785a2260
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ import numpy as np
 from ..core.checks import Array, listing
 from ..core.memory import check_memory
 from ..core.projection import column_norms
-from .stored import Stored
+from .stored import DENSE_BYTES, Stored
 from .tables import Table, as_table, check_stored, with_covariates, with_names, with_reference
 
 # %% ../../nbs/inputs/design.ipynb #52bf21a9
@@ -121,12 +121,12 @@ class Standardised:
             sentence += " The first copy stands for its group."
         return sentence
 
-# %% ../../nbs/inputs/design.ipynb #fe792053
+# %% ../../nbs/inputs/design.ipynb #d57b80d1
 def standardise(table: Table, intercept: bool, held: Array | None = None) -> Standardised:
     """The model matrix of all the columns, or of the sorted positions `held`."""
     if held is None and isinstance(table.values, Stored):
         n, p = table.values.shape
-        check_memory(48.0 * n * p, f"this method, with its dense copies of X ({n:,} x {p:,}),", Stored.remedy)
+        check_memory(DENSE_BYTES * n * p, f"this method, with its dense copies of X ({n:,} x {p:,}),", Stored.remedy)
     check_stored(table)
     values = np.asarray(table.values) if held is None else table.values.take(held)
     n, p = values.shape
@@ -153,7 +153,7 @@ def standardise(table: Table, intercept: bool, held: Array | None = None) -> Sta
     moments = (center * size)[kept], (scale * size)[kept]
     return Standardised(table, intercept, matrix, held[kept], first_copy, *moments, held)
 
-# %% ../../nbs/inputs/design.ipynb #7b781f8a
+# %% ../../nbs/inputs/design.ipynb #ef3d8192
 class Design:
     """A checked design that keeps the work that depends on `X` alone. Every method takes one in place of `X`.
 
@@ -193,7 +193,7 @@ class Design:
             table = table if covariates is None else with_covariates(table, as_table(covariates))
             table = table if reference is None else with_reference(table, reference)
         self._table: Table = table
-        self._may_screen: bool = X._may_screen if isinstance(X, Design) else isinstance(table.values, Stored)
+        self._may_screen: bool = isinstance(table.values, Stored) and (not isinstance(X, Design) or X._may_screen)
         unchanged = isinstance(X, Design) and X._table is table
         self._memory: dict[Hashable, tuple[Hashable, Any]] = X._memory if unchanged else {}
 

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['complete_rows']
 
-# %% ../../nbs/inputs/missing.ipynb #8848f788
+# %% ../../nbs/inputs/missing.ipynb #8cf96b39
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core.checks import Array, listing, warn
 from .columns import as_pandas
 from .design import Design
 from .pairs import is_tuple_of_columns
+from .stored import has_missing_genotype, is_large
 
 # %% ../../nbs/inputs/missing.ipynb #2f6ae317
 def _gaps(values: Any, argument: str, n: int) -> pd.DataFrame:
@@ -34,11 +36,14 @@ def _kept(values: Any, argument: str, keep: Array, index: pd.Index, by_label: bo
     kept = as_pandas(values, argument).iloc[keep]
     return kept if by_label and isinstance(values, pd.Series | pd.DataFrame) else kept.set_axis(index[keep])
 
-# %% ../../nbs/inputs/missing.ipynb #90c2bce9
+# %% ../../nbs/inputs/missing.ipynb #220c219e
 def complete_rows(X: Any, **others: Any) -> tuple[Any, dict[str, Any], str]:
     """`X` and the `others`, which may be None, without the rows that have a gap; and a sentence on those."""
     given = {argument: values for argument, values in others.items() if values is not None}
-    frame = pd.DataFrame(index=range(X.shape[0])) if isinstance(X, Design) else as_pandas(X, "X")
+    stays = isinstance(X, Design) or is_large(X)  # whose own gaps are refused when it is read
+    if not stays and isinstance(X, np.ndarray) and X.ndim == 2 and (coded := has_missing_genotype(X)).any():
+        X = np.where(coded & (X == -127), np.nan, X)
+    frame = pd.DataFrame(index=range(X.shape[0])) if stays else as_pandas(X, "X")
     n = len(frame)
     gaps = pd.concat([_gaps(values, argument, n) for argument, values in {"X": frame, **given}.items()], axis=1)
     keep = ~gaps.any(axis=1).to_numpy()
@@ -57,4 +62,6 @@ def complete_rows(X: Any, **others: Any) -> tuple[Any, dict[str, Any], str]:
     kept = {argument: _kept(values, argument, keep, frame.index, by_label) for argument, values in given.items()}
     rows = listing(frame.index[np.flatnonzero(~keep)], 3)
     note = f"Dropped {np.sum(~keep):,} of {n:,} rows ({rows}) for missing values in {places}."
+    if stays:
+        return (X.tocsr() if sparse.issparse(X) else X)[np.flatnonzero(keep)], others | kept, note
     return frame.iloc[keep], others | kept, note

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'with_columns', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #3dab510e
+# %% ../../nbs/inputs/problem.ipynb #b9b42763
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_flag, check_option, listing, warn
+from ..core.memory import fits_in_memory
 from ..core.projection import clear_triangle, column_norms, project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective
@@ -25,6 +26,7 @@ from .missing import complete_rows
 from .pairs import read_survival, read_trials, response_columns
 from .regression import Regression
 from .row_labels import read_cluster, read_strata, sandwich_units, take_labels
+from .stored import DENSE_BYTES
 from .tables import Table, check_stored, reference_doubts
 from .vectors import read_classes, read_vector
 
@@ -171,7 +173,7 @@ def check_independent(model: Standardised, slots: Array, argument: str) -> None:
             "Leave those out."
         )
 
-# %% ../../nbs/inputs/problem.ipynb #1c196d30
+# %% ../../nbs/inputs/problem.ipynb #5dabc113
 _SCREENED_WIDTH = 2000  # a table with fewer columns gains little from a working set
 _MOST_NAMED = 500
 
@@ -183,7 +185,9 @@ def _first_held(design: Design, unpenalized: Any, focus: Any, workers: Mapping[s
         return None
     wanted = table.positions(focus, "columns")
     named = np.union1d(wanted, table.positions([] if unpenalized is None else unpenalized, "unpenalized"))
-    if len(named) > _MOST_NAMED:
+    n, p = table.values.shape
+    has_classical_fit = len(wanted) and n >= 2 * p and fits_in_memory(DENSE_BYTES * n * p)  # which needs no sparsity
+    if len(named) > _MOST_NAMED or has_classical_fit:
         return None
     check_stored(table, **workers)
     varying = np.setdiff1d(np.flatnonzero(table.values.moments().sd), named)[:2]  # so that there is something to fit

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['Regression']
 
-# %% ../../nbs/inputs/regression.ipynb #b1c00f8b
+# %% ../../nbs/inputs/regression.ipynb #c2384779
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import Array
+from ..core.projection import project_out, span
 from ..families import read_family
 from ..families.base import Family, Objective, Root
 from ..families.gaussian import GAUSSIAN
 from ..families.losses import Loss
 
-# %% ../../nbs/inputs/regression.ipynb #69f8ef47
+# %% ../../nbs/inputs/regression.ipynb #42259cf0
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The data of one penalised fit. `X` is in Fortran order, so that each column is contiguous."""
@@ -63,6 +64,11 @@ class Regression:
     def candidates(self) -> int:
         """The number of penalised columns, which every price of a search must count."""
         return int(np.count_nonzero(self.factors)) + self.unseen
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether the free columns span the constant, so that the other columns' means play no part."""
+        return bool(np.abs(project_out(span(self.X[:, self.free]), np.ones(len(self.y)))).max() < 1e-8)
 
     def rows(self, rows: Array) -> "Regression":
         """The same regression on some of its rows."""

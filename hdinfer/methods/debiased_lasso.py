@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['ENGINES', 'columns_of_interest', 'debiased_lasso']
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #7f9fb36d
-from collections.abc import Callable
+# %% ../../nbs/methods/debiased_lasso.ipynb #b67b8f1a
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -48,7 +48,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #45aa4353
+# %% ../../nbs/methods/debiased_lasso.ipynb #b7811d1f
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -146,6 +146,7 @@ def debiased_lasso(
 
     n_draws = check_count("n_draws", n_draws)
     seed = resolve_seed(rng)
+    columns, unpenalized = (list(names) if isinstance(names, Iterator) else names for names in (columns, unpenalized))
     problem = prepare(
         X,
         y,
@@ -162,7 +163,6 @@ def debiased_lasso(
         workers={"n_jobs": n_jobs, "progress": progress},
     )
     require_family(problem, "debiased_lasso")
-    problem = screened(problem, n_jobs=n_jobs, progress=progress)
     options = Options(
         read_covariance(robust, problem.data.cluster),
         None if penalty_factor is None else check_number("penalty_factor", penalty_factor),
@@ -172,10 +172,11 @@ def debiased_lasso(
         n_draws=n_draws,
         seed=seed,
     )
+    problem, doubts = screened(problem, options.nodewise_factor or 1.0, n_jobs=n_jobs, progress=progress)
     slots, shown = columns_of_interest(problem, columns)
     engine = ENGINES[method](problem, options)
     box = Box.of(engine, slots, n_draws, seed)
-    doubts = engine.doubts()
+    doubts += engine.doubts()
     warn(*doubts)
 
     data = problem.data

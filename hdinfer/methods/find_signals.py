@@ -15,7 +15,7 @@ from ..engines.screening import screened
 from ..fit.signals import Signals, locate_signals, row_doubts
 from ..inputs.problem import prepare, require_family
 
-# %% ../../nbs/methods/find_signals.ipynb #180fa5d2
+# %% ../../nbs/methods/find_signals.ipynb #5332b56a
 @entry_point
 def find_signals(
     X: Any,
@@ -80,7 +80,7 @@ def find_signals(
         workers={"n_jobs": n_jobs, "progress": progress},
     )
     require_family(problem, "find_signals")
-    problem = screened(problem, n_jobs=n_jobs, progress=progress)
+    problem, doubts = screened(problem, n_jobs=n_jobs, progress=progress)
     found = locate_signals(problem, level, max_size, seed, n_jobs=n_jobs, progress=progress)
-    warn(*row_doubts(problem, found))
+    warn(*doubts, *row_doubts(problem, found))
     return found

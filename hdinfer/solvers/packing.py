@@ -67,7 +67,12 @@ def _checked_set(draws: _Draws, likeness: Array, lead: int, level: float, most: 
     size = int(np.argmax(shares >= level)) + 1
     return CredibleSet(_grow(draws, likeness, lead, -1, 1.0, size)[0], float(shares[size - 1]))
 
-# %% ../../nbs/solvers/packing.ipynb #5cb5eea6
+# %% ../../nbs/solvers/packing.ipynb #94cee122
+def _rank(found: CredibleSet) -> tuple[int, float]:
+    """The smaller set is the better, and then the surer."""
+    return len(found.members), -found.probability
+
+
 def _smallest_set(
     draws: _Draws, likeness: Array, leads: Array, level: float, most: int
 ) -> tuple[CredibleSet | None, Array]:
@@ -77,10 +82,10 @@ def _smallest_set(
     hopeful = np.array([shares[-1] >= level for _, shares in grown], bool)
     best = None
     for row in np.flatnonzero(hopeful)[np.argsort(sizes[hopeful], kind="stable")][:8]:
-        if best is not None and sizes[row] >= len(best.members):
+        if best is not None and sizes[row] > len(best.members):
             break
         found = _checked_set(draws, likeness[row], leads[row], level, most)
-        if found is not None and (best is None or len(found.members) < len(best.members)):
+        if found is not None and (best is None or _rank(found) < _rank(best)):
             best = found
     return best, hopeful
 
