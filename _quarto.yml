@@ -31,11 +31,17 @@ website:
           - guide/departures.ipynb
           - guide/papers.ipynb
           - guide/*.ipynb
-      - text: Reference
-        href: reference.qmd
+      - section: Course
+        contents:
+          - learn/index.ipynb
+          - learn/[1-9]_*.ipynb
+          - learn/*.ipynb
       - section: Methods
         contents:
           - methods/debiased_lasso.ipynb
+          - engines/ridge.ipynb
+          - engines/bootstrapped.ipynb
+          - methods/find_signals.ipynb
           - methods/subspace/index.ipynb
           - methods/subspace/*.ipynb
           - methods/projection_pursuit/index.ipynb
@@ -66,6 +72,7 @@ website:
           - targets/*.ipynb
       - section: Studies
         contents:
+          - studies/comparison.ipynb
           - studies/coverage.ipynb
           - studies/stress.ipynb
           - studies/real_models.ipynb
@@ -78,6 +85,9 @@ website:
           - studies/spurious_fit_size.ipynb
           - studies/guarded_lasso_table.ipynb
           - studies/*.ipynb
+      - text: Reference
+        href: reference.qmd
+      # The internals come last.
       - section: Engines
         contents:
           - engines/base.ipynb
@@ -124,5 +134,5 @@ format:
     theme: cosmo
     css: site.css
     toc: true
-    html-math-method: katex
+    html-math-method: mathml
     code-copy: true
