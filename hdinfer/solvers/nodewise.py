@@ -5,15 +5,14 @@
 # %% auto #0
 __all__ = ['nodewise_residuals']
 
-# %% ../../nbs/solvers/nodewise.ipynb #9a23e3c0
+# %% ../../nbs/solvers/nodewise.ipynb #85c84179
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.compiled import compiled
-from ..core.memory import check_memory
+from ..core.memory import fits_in_memory
 from ..core.parallel import parallel_imap
 from ..core.projection import column_norms, project_out, span
 from hdinfer.solvers.active_set import (
@@ -101,7 +100,7 @@ def _solve_block(
         clear_partners(columns, support[: np.argmin(support >= 0)], columns[target], partner_df, residual, unseen)
     return residuals, not len(pending) and bool((thresholds > 0).all())
 
-# %% ../../nbs/solvers/nodewise.ipynb #13fe0cdb
+# %% ../../nbs/solvers/nodewise.ipynb #f3d0e21c
 def _gram_rows(start: int, columns: Array) -> Array:
     return columns[start : start + 256] @ columns[: start + 256].T
 
@@ -109,20 +108,17 @@ def _gram_rows(start: int, columns: Array) -> Array:
 def _gram_if_cheaper(columns: Array, count: int, n_jobs: int | None, progress: bool | None) -> Array | None:
     """The Gram matrix, if it pays for `count` targets and there is room."""
     p, n = columns.shape
-    if min(n, p) < 500 or 2 * count < p or p > 8 * n or 8 * p * p > 2**30:
+    if min(n, p) < 500 or 2 * count < p or p > 8 * n or 8 * p * p > 2**30 or not fits_in_memory(8 * p * (p + 6 * n)):
         return None
-    with suppress(MemoryError):
-        check_memory(8 * p * (p + 6 * n), "The Gram matrix", "Work from the columns.")
-        gram = np.empty((p, p))
-        starts = range(0, p, 256)
-        blocks = parallel_imap(
-            _gram_rows, starts, shared=(columns,), n_jobs=n_jobs, progress=progress, description="Products"
-        )
-        for start, block in zip(starts, blocks, strict=True):
-            gram[start : start + 256, : start + 256] = block
-            gram[:start, start : start + 256] = block[:, :start].T
-        return gram
-    return None
+    gram = np.empty((p, p))
+    starts = range(0, p, 256)
+    blocks = parallel_imap(
+        _gram_rows, starts, shared=(columns,), n_jobs=n_jobs, progress=progress, description="Products"
+    )
+    for start, block in zip(starts, blocks, strict=True):
+        gram[start : start + 256, : start + 256] = block
+        gram[:start, start : start + 256] = block[:, :start].T
+    return gram
 
 
 @compiled
