@@ -89,6 +89,12 @@ def test_splits_that_contradict_each_other_warn():
         hd.multi_split(X, y, selector=lambda X, y: ["g1", "g0"] if y[0] > y[1] else ["g1"], splits=20, rng=0)
 
 
+def test_a_finding_that_may_stand_in_for_a_look_alike_warns():
+    table = X.assign(twin=X["g0"] + 0.3 * X["g100"])
+    with pytest.warns(hd.InferenceWarning, match="twin was often tested without its look-alike g0"):
+        hd.multi_split(table, Y, selector=lambda X, y: ["twin", "g3"], splits=5, rng=0)
+
+
 def test_a_column_that_stands_for_a_copy_in_one_sample_is_not_compared():
     fits = [hd.debiased_lasso(X[:80], Y[:80]), hd.debiased_lasso(X[80:].assign(g1=X["g0"]), Y[80:])]
     with pytest.raises(ValueError, match="its copy g1"):

@@ -195,7 +195,24 @@ class MultiSplit(Report):
     def _table(self) -> pd.DataFrame:
         return self.summary().sort_values(["pvalue", "frequency"], ascending=[True, False]).head().drop(columns="note")
 
-# %% ../../nbs/methods/multi_split.ipynb #542fda57
+# %% ../../nbs/methods/multi_split.ipynb #2deded2b
+def _stand_in_doubts(problem: Problem, splits: Splits) -> tuple[str, ...]:
+    """A doubt if a tenth of the splits tested a finding without some column that is much like it."""
+    X = problem.data.X
+    tested = np.zeros((splits.count, X.shape[1]))
+    tested[:, splits.slots] = splits.matrix(1, 0)
+    found = splits.slots[splits.pvalues(adjusted=True) <= 0.05]
+    without = tested[:, found].T @ (1 - tested) / splits.count
+    finding, other = np.nonzero((np.abs(X[:, found].T @ X) > 0.7 * len(X)) & (without >= 0.1))
+    if not len(finding):
+        return ()
+    name, other_name = problem.model.names(np.array([found[finding[0]], other[0]]))
+    return (
+        f"{name} was often tested without its look-alike {other_name}, and may only stand in for it. Check such "
+        "findings with debiased_lasso or find_signals.",
+    )
+
+# %% ../../nbs/methods/multi_split.ipynb #169550ab
 @entry_point
 def multi_split(
     X: Any,
@@ -274,4 +291,5 @@ def multi_split(
             f"The splits contradict each other about {listing(problem.model.names(disputed), 3)}. So they often miss "
             "a column that matters, and the intervals and p-values may be wrong. Use debiased_lasso or find_signals."
         )
+    warn(*_stand_in_doubts(problem, together))
     return MultiSplit(problem, together, problem.notes(), {"splits": splits, "seed": seed})
