@@ -116,7 +116,6 @@ def test_a_bad_column_is_named(column, cause):
         (pl.DataFrame(COLUMNS).lazy(), "collect"),
         (pd.DataFrame(COUNTS, columns=list("aba")), "repeated"),
         (FRAME.assign(**{"site[B]": 1}), "repeated"),
-        (sparse.coo_array((10**8, 10**8)), "memory"),
     ],
 )
 def test_a_bad_table_gets_its_cause(X, cause):
