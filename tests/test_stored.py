@@ -138,6 +138,10 @@ def test_dropped_rows_leave_a_table_in_its_own_form():
     assert "Dropped 2 of 150" in hd.debiased_lasso(small, y, missing="drop").notes[0]
 
 
+def test_unpenalized_columns_may_come_from_an_iterator():
+    assert hd.find_signals(BYTES, Y, unpenalized=iter([300]), rng=0).table["lead"].tolist() == [2600]
+
+
 def test_later_questions_refuse_a_changed_table_or_an_unnamed_column():
     X = BYTES.copy()
     fit = hd.debiased_lasso(X, Y, columns=[300])

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Problem', 'check_independent', 'with_columns', 'prepare', 'require_family']
 
-# %% ../../nbs/inputs/problem.ipynb #b9b42763
-from collections.abc import Mapping
+# %% ../../nbs/inputs/problem.ipynb #c87cdde7
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -205,7 +205,7 @@ def with_columns(problem: Problem, held: Array) -> Problem:
     data = replace(problem.data, X=model.matrix, factors=factors, unseen=len(old.first_copy) - len(held))
     return replace(problem, design=afresh(problem.design, may_screen=True), model=model, data=data)
 
-# %% ../../nbs/inputs/problem.ipynb #3a680b3d
+# %% ../../nbs/inputs/problem.ipynb #34528764
 def prepare(
     X: Any,
     y: Any,
@@ -241,6 +241,7 @@ def prepare(
     if missing == "drop":
         X, rows, dropped = complete_rows(X, **rows)
     design = Design(X)
+    unpenalized = list(unpenalized) if isinstance(unpenalized, Iterator) else unpenalized  # screening reads them too
     held, wanted = _first_held(design, unpenalized, focus, workers or {}) or (None, np.empty(0, int))
     if held is None:
         model = standardised(design, bool(intercept))

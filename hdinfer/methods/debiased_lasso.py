@@ -48,7 +48,7 @@ def columns_of_interest(problem: Problem, columns: Any) -> tuple[Array, Array]:
         raise ValueError("columns must name at least one column that is not constant.")
     return np.unique(model.slots(varying)), np.union1d(asked, model.first_copy[varying])
 
-# %% ../../nbs/methods/debiased_lasso.ipynb #b7811d1f
+# %% ../../nbs/methods/debiased_lasso.ipynb #85fee0f8
 @entry_point
 def debiased_lasso(
     X: Any,
@@ -146,7 +146,7 @@ def debiased_lasso(
 
     n_draws = check_count("n_draws", n_draws)
     seed = resolve_seed(rng)
-    columns, unpenalized = (list(names) if isinstance(names, Iterator) else names for names in (columns, unpenalized))
+    columns = list(columns) if isinstance(columns, Iterator) else columns  # screening reads them too
     problem = prepare(
         X,
         y,
