@@ -17,7 +17,7 @@ from ..inputs.row_labels import are_small
 from .cross_validation import assign_folds
 from .lasso import baseline_fit, penalty_grid, try_lasso
 
-# %% ../../nbs/solvers/entry_order.ipynb #f5deb348
+# %% ../../nbs/solvers/entry_order.ipynb #a03de6e1
 def _crossings(data: Regression, entering: Array, before: Array, after: Array, penalty: float, step: float) -> Array:
     """For the `entering` columns, the share of a step at which each joined a path from `before` to `after`."""
     columns = data.X[:, entering]
@@ -33,7 +33,7 @@ def first_to_enter(data: Regression, count: int, term: Array, step: float = 0.85
     coef = baseline_fit(data)
     largest = penalty = penalty_grid(data, 1)[0]
     order: dict[int, None] = {}
-    while len(order) < count and penalty > max(1e-3 * largest, 0):
+    while len(order) < count and penalty > 1e-3 * largest:
         penalty *= step
         lower, converged = try_lasso(data, penalty, coef)
         if not converged:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['nodewise_residuals']
 
-# %% ../../nbs/solvers/nodewise.ipynb #85c84179
+# %% ../../nbs/solvers/nodewise.ipynb #8f337503
 import math
 
 import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.compiled import compiled
-from ..core.memory import fits_in_memory
+from ..core.memory import gram_fits
 from ..core.parallel import parallel_imap
 from ..core.projection import column_norms, project_out, span
 from hdinfer.solvers.active_set import (
@@ -100,7 +100,7 @@ def _solve_block(
         clear_partners(columns, support[: np.argmin(support >= 0)], columns[target], partner_df, residual, unseen)
     return residuals, not len(pending) and bool((thresholds > 0).all())
 
-# %% ../../nbs/solvers/nodewise.ipynb #f3d0e21c
+# %% ../../nbs/solvers/nodewise.ipynb #892a6cdb
 def _gram_rows(start: int, columns: Array) -> Array:
     return columns[start : start + 256] @ columns[: start + 256].T
 
@@ -108,7 +108,7 @@ def _gram_rows(start: int, columns: Array) -> Array:
 def _gram_if_cheaper(columns: Array, count: int, n_jobs: int | None, progress: bool | None) -> Array | None:
     """The Gram matrix, if it pays for `count` targets and there is room."""
     p, n = columns.shape
-    if min(n, p) < 500 or 2 * count < p or p > 8 * n or 8 * p * p > 2**30 or not fits_in_memory(8 * p * (p + 6 * n)):
+    if min(n, p) < 500 or 2 * count < p or p > 8 * n or not gram_fits(n, p):
         return None
     gram = np.empty((p, p))
     starts = range(0, p, 256)

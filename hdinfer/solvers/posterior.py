@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['CHAINS', 'Sampler', 'inclusion_by_chain']
 
-# %% ../../nbs/solvers/posterior.ipynb #bfeee99f
+# %% ../../nbs/solvers/posterior.ipynb #ccbb0ec8
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.memory import fits_in_memory
+from ..core.memory import gram_fits
 from ..core.parallel import parallel_map, stream
 from ..core.projection import column_norms, independent_columns, project_out, span
 from ..inputs.regression import Regression
@@ -36,7 +36,7 @@ def _odds(total: float, most: int, room: int, decay: int) -> Array:
     ways = (k + 1) * total / np.maximum(total - k, 1)
     return np.where(k < most, ways * ((k + 1) / (k + 2)) ** decay, 0)
 
-# %% ../../nbs/solvers/posterior.ipynb #dd61f404
+# %% ../../nbs/solvers/posterior.ipynb #399b3689
 def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
     """The order and the signs that put the largest scores first."""
     keys = scores + 1e-4 * np.abs(scores).max(initial=0) * tie_breaks
@@ -46,8 +46,7 @@ def _canonical(scores: Array, tie_breaks: Array) -> tuple[Array, Array]:
 
 def _kept_products(columns: Array, rows: Array) -> Array:
     p, n = columns.shape
-    keeps_all = n >= 1000 and p**2 <= 2**27 and fits_in_memory(8 * p * (p + 6 * n))
-    known = columns if keeps_all else columns[: max(n, 2**22 // max(p, 1))]
+    known = columns if n >= 1000 and gram_fits(n, p) else columns[: max(n, 2**22 // max(p, 1))]
     products = np.empty((len(known), p + len(rows)))
     np.matmul(known, columns.T, out=products[:, :p])
     products[:, p:] = known[:, : len(rows)]

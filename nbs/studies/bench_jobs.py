@@ -25,13 +25,13 @@ def timed(work, repeats=1):
     return min(seconds), result
 
 
-def intervals(X, y, who, family="gaussian", n_jobs=1, repeats=3, columns=None):
+def intervals(X, y, who, family="gaussian", n_jobs=1, repeats=3):
     """An interval for every coefficient."""
     if who == "hdinfer":
         import hdinfer as hd
 
         def work(X):
-            table = hd.debiased_lasso(X, y, family, columns=columns, n_jobs=n_jobs, rng=0).summary()
+            table = hd.debiased_lasso(X, y, family, n_jobs=n_jobs, rng=0).summary()
             return table["lower"], table["upper"]
 
         work(X[:, :150])
